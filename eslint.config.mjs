@@ -1,0 +1,41 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+// Imports run one way. Each folder of lib/ lists the folders that it may import.
+const MAY_IMPORT = {
+  job: [],
+  rows: ['job'],
+  storage: ['job'],
+  formats: ['rows', 'job'],
+  postgres: ['rows', 'job'],
+  pipeline: ['formats', 'postgres', 'storage', 'rows', 'job'],
+  cli: ['pipeline', 'formats', 'postgres', 'storage', 'rows', 'job'],
+  cdk: ['job'],
+};
+const CDK_PACKAGES = { regex: '^(aws-cdk-lib|constructs)(/|$)', message: 'Only lib/cdk and bin/app.ts import CDK.' };
+
+function importRule(files, allowed) {
+  const forbidden = [...Object.keys(MAY_IMPORT), 'bin', 'lambdas', 'test'].filter((folder) => !allowed.includes(folder));
+  const patterns = [{ regex: `^(\\.\\./)+(lib/)?(${forbidden.join('|')})(/|$)`, message: 'Imports run one way.' }];
+  if (!allowed.includes('cdk')) patterns.push(CDK_PACKAGES);
+  return { files: [files], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+export default tseslint.config(
+  { ignores: ['dist', 'cdk.out'] },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
+  {
+    files: ['bin/**/*.ts', 'lambdas/**/*.ts', 'lib/**/*.ts'],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/no-floating-promises': 'error',
+      '@typescript-eslint/no-misused-promises': 'error',
+      '@typescript-eslint/await-thenable': 'error',
+    },
+  },
+  ...Object.entries(MAY_IMPORT).map(([folder, allowed]) => importRule(`lib/${folder}/**`, [folder, ...allowed])),
+  importRule('lambdas/**', [...MAY_IMPORT.cli, 'lambdas']),
+);

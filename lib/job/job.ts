@@ -1,0 +1,185 @@
+export type Mode = 'append' | 'upsert' | 'insert-new' | 'replace';
+export type Method = 'insert' | 'batch' | 'parallel-batch' | 'copy' | 'aws-s3';
+export type DateOrder = 'dmy' | 'mdy' | 'ymd';
+
+/** How files are read. Whatever is left out is detected, once for each file. */
+export interface ReadSettings {
+  /** @default - recognised by content */
+  readonly format?: 'csv' | 'jsonl' | 'json' | 'geojson' | 'parquet';
+  /** @default - recognised by content */
+  readonly compression?: 'none' | 'gzip' | 'zstd';
+  /** Such as `utf-8`, `utf-16le` or `windows-1252`. @default - detected */
+  readonly encoding?: string;
+  /** One ASCII character, or `tab`. @default - detected */
+  readonly delimiter?: string;
+  /** One ASCII character, or `none`. @default - detected */
+  readonly quote?: string;
+  /** How a quote is written inside quotes. @default - detected */
+  readonly escape?: 'double' | 'backslash';
+  /** `lf` also reads CRLF. @default - detected */
+  readonly lineEnd?: 'lf' | 'cr';
+  /** Whether the first row names the columns. @default - detected */
+  readonly header?: boolean;
+  /** Lines above the header. @default - detected */
+  readonly skipLines?: number;
+  /** Names for the columns of a CSV, in order. @default - its header, else the table's columns */
+  readonly columns?: readonly string[];
+  /** Unquoted CSV values that mean NULL. @default - only the empty field */
+  readonly nullTokens?: readonly string[];
+  /** Decides dates such as 03/04/2025. @default - detected; an ambiguous file is refused */
+  readonly dateOrder?: DateOrder;
+  /** Decides numbers such as 1,234. @default - detected; an ambiguous file is refused */
+  readonly decimalMark?: '.' | ',';
+  /** The zone of timestamps that have no offset. @default UTC */
+  readonly timeZone?: string;
+}
+
+export interface RetrySettings {
+  /** @default 3 */
+  readonly attempts?: number;
+  /** The first wait, before jitter. @default 1 */
+  readonly delaySeconds?: number;
+  /** @default 2 */
+  readonly multiplier?: number;
+}
+
+export interface PoolSettings {
+  /** The most connections that one load holds; a worker uses one. @default 20 */
+  readonly maxSize?: number;
+  /** Connections that the idle timeout leaves open until the work ends. @default 0 */
+  readonly minIdle?: number;
+  /** @default 30 */
+  readonly connectTimeoutSeconds?: number;
+  /** @default 1 */
+  readonly idleTimeoutSeconds?: number;
+  /** @default 1800 */
+  readonly maxLifetimeSeconds?: number;
+  /** The most connections that all running loads use together. @default - what the server has free, less the headroom */
+  readonly budget?: number;
+  /** Connections left free for other clients. @default - a quarter of `max_connections`, and at least 3 */
+  readonly headroom?: number;
+}
+
+/** How the database is used, by loads and exports alike. */
+export interface DatabaseSettings {
+  readonly retry?: RetrySettings;
+  readonly pool?: PoolSettings;
+  /** @default - none */
+  readonly statementTimeoutSeconds?: number;
+  /** How long a connection may stay silent while an answer is due. @default - none; keepalive finds dead peers */
+  readonly socketTimeoutSeconds?: number;
+  /** How long readers may queue behind a load that waits for an exclusive lock. @default 1 */
+  readonly lockTimeoutSeconds?: number;
+}
+
+/** `auto` takes the first band whose `below` exceeds the estimated rows. */
+export interface Band {
+  /** @default - no upper bound */
+  readonly below?: number;
+  readonly method: Method;
+  readonly batchSize: number;
+  readonly workers: number;
+}
+
+export interface Lookup {
+  /** The SQL expression whose value is looked up. */
+  readonly by: string;
+  /** Inline keys and their values. Give this or `table`. */
+  readonly values?: Readonly<Record<string, string | number | boolean | null>>;
+  readonly table?: string;
+  /** The unique column of `table` that is matched. @default - the column that `by` names */
+  readonly key?: string;
+  /** The column of `table` that is returned. @default - the lookup's name */
+  readonly value?: string;
+  /** @default - NULL */
+  readonly default?: string | number | boolean;
+}
+
+/** Bounds (`column` with `min` or `max`), a condition (`when`), or an outlier test (`column` with `stddevs`). */
+export interface Rule {
+  readonly name: string;
+  readonly column?: string;
+  readonly min?: number | string;
+  readonly max?: number | string;
+  readonly when?: string;
+  /** Fires beyond this many sample standard deviations from the mean of the whole load. */
+  readonly stddevs?: number;
+  /** Columns whose groups each have their own mean. @default - one group */
+  readonly per?: readonly string[];
+  /** Only a label. @default - the job's `quality.defaultFlag` */
+  readonly flag?: string;
+  /** Sends the row to the rejects. @default false */
+  readonly reject?: boolean;
+}
+
+export interface QualitySettings {
+  /** @default quality_flag */
+  readonly flagColumn?: string;
+  /** @default quality_issues */
+  readonly issuesColumn?: string;
+  /** @default GOOD */
+  readonly goodFlag?: string;
+  /** @default CAUTION */
+  readonly defaultFlag?: string;
+}
+
+/** One kind of load: the same object in pgsluice.yaml, in construct props and in `load()`. */
+export interface Job extends ReadSettings, DatabaseSettings {
+  /** `name` or `schema.name`, with double quotes around a part that holds a dot. */
+  readonly table: string;
+  /** The folder of the bucket that the job watches and may read. Deployed jobs need one. */
+  readonly prefix?: string;
+  /** @default append */
+  readonly mode?: Mode;
+  /** @default - the primary key */
+  readonly key?: readonly string[];
+  /** `chunk` makes each chunk visible as it ends. @default load */
+  readonly commit?: 'load' | 'chunk';
+  /** @default auto */
+  readonly method?: Method | 'auto';
+  /** @default - chosen by size */
+  readonly batchSize?: number;
+  /** A ceiling, lowered to fit the connection budget. @default - chosen by size */
+  readonly workers?: number;
+  /** Bytes, or a size such as `64MiB`. @default - chosen by size */
+  readonly chunkSize?: number | string;
+  /** @default - the bands of docs/performance.md */
+  readonly bands?: readonly Band[];
+  /** Creates a missing table from the data. @default false */
+  readonly createTable?: boolean;
+  /** Bad rows to set aside before the load fails: a count, or a share such as `1%`. @default 0 */
+  readonly maxRejects?: number | string;
+  /** A folder or S3 prefix for bad rows. @default - `pgsluice-rejects/`, or the work bucket when deployed */
+  readonly rejects?: string;
+  /** File column to table column. */
+  readonly rename?: Readonly<Record<string, string>>;
+  /** What to do with file columns that the table lacks. @default fail */
+  readonly extraColumns?: 'fail' | 'ignore' | 'add';
+  /** SQL types of file columns that the table lacks, for expressions or for a new table. */
+  readonly columnTypes?: Readonly<Record<string, string>>;
+  /** Loads a folder as a whole, once its `_SUCCESS` marker is there. @default false */
+  readonly waitForSuccess?: boolean;
+  /** The values of `key=value` folders to load; other objects are not read. */
+  readonly partitionFilter?: Readonly<Record<string, string | number | readonly (string | number)[]>>;
+  /** `partitions` replaces only the rows of the `key=value` folders in the source. @default table */
+  readonly replaceScope?: 'table' | 'partitions';
+  /** Lets a source with no rows empty the table. @default false */
+  readonly allowEmpty?: boolean;
+  /** The SRID of geometries that declare none. @default - the column's, else 4326 */
+  readonly srid?: number;
+  readonly lookups?: Readonly<Record<string, Lookup>>;
+  /** Name to SQL expression, in order. A name that the table lacks is used but not stored. */
+  readonly derive?: Readonly<Record<string, string>>;
+  /** Keeps the rows for which this SQL condition is true. */
+  readonly filter?: string;
+  readonly rules?: readonly Rule[];
+  readonly quality?: QualitySettings;
+  /** A column set when a row is first written. */
+  readonly createdAt?: string;
+  /** A column set whenever a row is written or really changes. */
+  readonly updatedAt?: string;
+  /** In an upsert, a row never overwrites one with a higher value here. */
+  readonly versionColumn?: string;
+  /** In an upsert, rows for which this SQL condition is true delete their key. */
+  readonly deleteWhen?: string;
+}

@@ -1,0 +1,34 @@
+import type { DateOrder } from '../job/job';
+
+export interface FileColumn {
+  readonly name: string;
+  /** The SQL type, where the format declares one. */
+  readonly declaredType?: string;
+  /** The SRID that the file declares for a geometry column. */
+  readonly srid?: number;
+}
+
+/** How one file spells dates and numbers. A value that needs an undecided convention raises SampleMisledError. */
+export interface Conventions {
+  readonly dateOrder?: DateOrder;
+  readonly decimalMark?: '.' | ',';
+}
+
+/** The type that a cell must become. */
+export interface ValueType {
+  /** The built-in `pg_type.typname` under any domains (`int4`, `varchar`), or `enum`, `array`, `geometry`, `other`. */
+  readonly base: string;
+  /** The modifier of the base type, or -1. */
+  readonly typmod: number;
+  /** Set for arrays. */
+  readonly element?: ValueType;
+  /** Set for domains, whose checks only the server can make. */
+  readonly isDomain?: boolean;
+}
+
+/** The form in which names match when they do not match exactly. */
+export const looseName = (name: string): string =>
+  name
+    .normalize('NFC')
+    .toLowerCase()
+    .replace(/[\s_-]+/g, '');

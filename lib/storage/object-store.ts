@@ -1,0 +1,29 @@
+/** An object as it was when a load pinned it. It is plain JSON, and is stored in the ledger. */
+export interface StoredObject {
+  /** `s3://bucket/key`, with the key as it is and not percent-encoded, or an absolute path. */
+  readonly url: string;
+  readonly size: number;
+  /** Opaque and without quotes. For a local file it changes whenever the file is written or replaced. */
+  readonly etag: string;
+  readonly versionId?: string;
+  readonly modifiedMs: number;
+}
+
+/** S3 and local files behind one interface. The form of each URL decides which. */
+export interface ObjectStore {
+  /** Undefined when there is no such object; a folder is not one. */
+  head(url: string, versionId?: string): Promise<StoredObject | undefined>;
+  /** Every object under a folder, at any depth, in UTF-8 byte order. */
+  list(folderUrl: string): AsyncIterable<StoredObject>;
+  /**
+   * The bytes of [from, to), in buffers that the caller may keep and change. Raises SourceChangedError when the object
+   * is no longer the pinned one. Leaving the loop early releases the stream.
+   */
+  read(object: StoredObject, from: number, to: number): AsyncIterable<Buffer>;
+  /** Streams an object into place in bounded memory. It appears whole or not at all. */
+  write(url: string, body: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<StoredObject>;
+  /** Objects that are already gone are no error. */
+  remove(urls: readonly string[]): Promise<void>;
+  /** Removes everything under a folder. */
+  removeFolder(folderUrl: string): Promise<void>;
+}
