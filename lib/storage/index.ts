@@ -1,0 +1,27 @@
+import { localStore } from './local-store';
+import type { ObjectStore } from './object-store';
+import { isS3Url } from './urls';
+
+// Imported on first use, so that a load of local files starts without parsing the AWS SDK.
+const storeFor = async (url: string): Promise<ObjectStore> =>
+  isS3Url(url) ? (await import('./s3-store')).s3Store : localStore;
+
+export function createObjectStore(): ObjectStore {
+  return {
+    head: async (url, versionId) => (await storeFor(url)).head(url, versionId),
+    async *list(folderUrl) {
+      yield* (await storeFor(folderUrl)).list(folderUrl);
+    },
+    async *read(object, from, to) {
+      const end = Math.min(to, object.size);
+      if (from < end) yield* (await storeFor(object.url)).read(object, from, end);
+    },
+    write: async (url, body) => (await storeFor(url)).write(url, body),
+    async remove(urls) {
+      for (const group of [urls.filter(isS3Url), urls.filter((url) => !isS3Url(url))]) {
+        if (group.length > 0) await (await storeFor(group[0])).remove(group);
+      }
+    },
+    removeFolder: async (folderUrl) => (await storeFor(folderUrl)).removeFolder(folderUrl),
+  };
+}
