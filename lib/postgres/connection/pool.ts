@@ -1,0 +1,82 @@
+import pg from 'pg';
+import { codeOf, messageOf, TargetError } from '../../job/errors';
+import type { PoolSettings } from '../../job/job';
+import { describeFault, isLoginRefused, isPassing } from '../faults';
+import type { Connector, Login } from './connector';
+
+export const APPLICATION_NAME = 'pgsluice';
+export const DEFAULT_POOL_SIZE = 20;
+/** Well under the 350 s after which a NAT gateway drops a silent connection. */
+const KEEPALIVE_MS = 30_000;
+
+function connectionFailure(cause: unknown, { host, port }: pg.ClientConfig): unknown {
+  const place = `cannot connect to ${host}:${port}`;
+  if (isPassing(cause) || isLoginRefused(cause)) {
+    return Object.assign(cause as Error, { message: `${place}: ${messageOf(cause)}` });
+  }
+  const reason = /password must be a/.test(messageOf(cause)) ? 'the server asks for a password' : describeFault(cause);
+  const hint = /CERT|VERIFY/.test(codeOf(cause) ?? '')
+    ? '; name its authority with sslrootcert, or the ca setting'
+    : '';
+  return new TargetError(`${place}: ${reason}${hint}`, { cause });
+}
+
+/** A pg pool that follows its connector's credentials. */
+export class ConnectionPool {
+  private current?: Promise<{ pool: pg.Pool; login: Login }>;
+  private usesFallback = false;
+  private readonly pools: pg.Pool[] = [];
+
+  constructor(
+    private readonly connector: Connector,
+    private readonly settings: PoolSettings = {},
+  ) {}
+
+  async connect(): Promise<{ client: pg.PoolClient; role?: string }> {
+    const usedFallback = this.usesFallback;
+    const { pool, login } = await (this.current ??= this.open()).catch((error: unknown) => {
+      this.current = undefined;
+      throw error;
+    });
+    try {
+      return { client: await pool.connect(), role: login.role };
+    } catch (error) {
+      const wrongTransport = login.config.ssl ? /does not support SSL/ : /no encryption|SSL off|(SSL|TLS) required/;
+      if (!usedFallback && login.fallbackSsl !== undefined && wrongTransport.test(messageOf(error))) {
+        this.usesFallback = true;
+        this.current = undefined;
+        return this.connect();
+      }
+      if (isLoginRefused(error)) {
+        this.connector.forget?.();
+        this.current = undefined;
+      }
+      throw connectionFailure(error, login.config);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.current = undefined;
+    await Promise.all(this.pools.splice(0).map((pool) => pool.end()));
+  }
+
+  private async open() {
+    const login = await this.connector.login();
+    const pool = new pg.Pool({
+      ...login.config,
+      ssl: this.usesFallback ? login.fallbackSsl : login.config.ssl,
+      application_name: APPLICATION_NAME,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: KEEPALIVE_MS,
+      max: this.settings.maxSize ?? DEFAULT_POOL_SIZE,
+      min: this.settings.minIdle ?? 0,
+      connectionTimeoutMillis: (this.settings.connectTimeoutSeconds ?? 30) * 1000,
+      idleTimeoutMillis: (this.settings.idleTimeoutSeconds ?? 1) * 1000,
+      maxLifetimeSeconds: this.settings.maxLifetimeSeconds ?? 1800,
+    });
+    // A lost connection also fails its query; with no listener it would end the process.
+    pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+    this.pools.push(pool);
+    return { pool, login };
+  }
+}

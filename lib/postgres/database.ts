@@ -1,0 +1,147 @@
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type pg from 'pg';
+import { BusyError, RetryableLoadError, TargetError } from '../job/errors';
+import type { DatabaseSettings } from '../job/job';
+import { plural } from '../job/units';
+import { takeSeatSql } from './budget';
+import type { Connector } from './connection';
+import { ConnectionPool } from './connection/pool';
+import { describeFault, isLoginRefused, isPassing, isServerError } from './faults';
+import { identifier, literal } from './quote';
+
+export type Client = pg.PoolClient;
+
+export interface DatabaseOptions {
+  /** The epoch millisecond at which statements are cancelled and waiting ends. */
+  readonly deadline?: number;
+  /** Told why the work is waiting or being repeated. */
+  readonly onWait?: (reason: string) => void;
+}
+
+export interface TransactionOptions {
+  /** The statements that open it, for another isolation level or a snapshot. */
+  readonly begin?: string;
+  /** False for work that must not wait for the connection budget. */
+  readonly seat?: boolean;
+}
+
+/** A Lambda that waits holds a place that another could use, so it hands longer waits to Step Functions. */
+const BUSY_PATIENCE_MS = 5_000;
+const LONGEST_BUSY_WAIT_MS = 3_000;
+
+/** Runs transactions within the connection budget, and repeats them after passing faults. */
+export class Database {
+  /** Transactions repeated so far. */
+  retries = 0;
+  private readonly pool: ConnectionPool;
+
+  constructor(
+    private readonly connector: Connector,
+    readonly settings: DatabaseSettings & { readonly timeZone?: string } = {},
+    private readonly options: DatabaseOptions = {},
+  ) {
+    this.pool = new ConnectionPool(connector, settings.pool);
+  }
+
+  /** `work` runs again when the answer to COMMIT is lost, so it must find out from the ledger what is already done. */
+  transaction<T>(work: (client: Client) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
+    return this.retrying(() => this.attempt(work, options));
+  }
+
+  /** Applies the retry settings to any work, such as a read from S3. */
+  async retrying<T>(work: () => Promise<T>): Promise<T> {
+    const { attempts = 3, delaySeconds = 1, multiplier = 2 } = this.settings.retry ?? {};
+    const { deadline = Infinity, onWait } = this.options;
+    const busyUntil = Math.min(deadline, deadline === Infinity ? Infinity : Date.now() + BUSY_PATIENCE_MS);
+    for (let attempt = 1, turnedAway = 0; ;) {
+      try {
+        return await work();
+      } catch (cause) {
+        if (cause instanceof BusyError) {
+          if (Date.now() > busyUntil) throw cause;
+          onWait?.(cause.message);
+          await sleep(Math.random() * Math.min(LONGEST_BUSY_WAIT_MS, 200 * 2 ** turnedAway++));
+          continue;
+        }
+        if (!isPassing(cause) && !(isLoginRefused(cause) && this.connector.forget)) {
+          throw isServerError(cause) ? new TargetError(describeFault(cause), { cause }) : cause;
+        }
+        const waitMs = delaySeconds * 1000 * multiplier ** (attempt - 1) * (1 + Math.random() / 4);
+        if (attempt >= attempts || Date.now() + waitMs > deadline) {
+          throw new RetryableLoadError(`gave up after ${plural(attempt, 'attempt')}: ${describeFault(cause)}`, {
+            cause,
+          });
+        }
+        onWait?.(`attempt ${attempt} of ${attempts} failed: ${describeFault(cause)}`);
+        attempt++;
+        this.retries++;
+        await sleep(waitMs);
+      }
+    }
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private async attempt<T>(work: (client: Client) => Promise<T>, options: TransactionOptions): Promise<T> {
+    const { client, role } = await this.pool.connect();
+    const socket = client.connection.stream as Socket;
+    const silentSeconds = this.settings.socketTimeoutSeconds ?? 0;
+    const onSilence = () =>
+      socket.destroy(Object.assign(new Error(`the database was silent for ${silentSeconds} s`), { code: 'ETIMEDOUT' }));
+    socket.setTimeout(silentSeconds * 1000).on('timeout', onSilence);
+    try {
+      const { begin = 'begin isolation level read committed', seat = true } = options;
+      const opening = [
+        begin,
+        ...this.sessionSql(role),
+        seat ? takeSeatSql(this.settings.pool) : 'select true as seated',
+      ];
+      const answers = (await client.query(opening.join(';\n'))) as unknown as pg.QueryResult<{ seated: boolean }>[];
+      if (!answers.at(-1)?.rows[0].seated) throw new BusyError('other loads are using the whole connection budget');
+      const result = await work(client);
+      // COMMIT of an aborted transaction raises nothing.
+      if ((await client.query('commit')).command !== 'COMMIT') throw new TargetError('the transaction was rolled back');
+      socket.setTimeout(0).off('timeout', onSilence);
+      client.release();
+      return result;
+    } catch (error) {
+      // Closing rolls back in any state, even halfway through a COPY, and frees the connection while we wait.
+      client.release(true);
+      socket.destroy();
+      throw error;
+    }
+  }
+
+  /** All local to the transaction, which is what PgBouncer's transaction mode allows. */
+  private sessionSql(role?: string): string[] {
+    const remainingMs = Math.max(1, (this.options.deadline ?? Infinity) - Date.now());
+    const timeoutMs = Math.min(remainingMs, (this.settings.statementTimeoutSeconds ?? Infinity) * 1000);
+    return [
+      ...(role ? [`set local role ${identifier(role)}`] : []),
+      ...(timeoutMs < Infinity ? [`set local statement_timeout = ${Math.ceil(timeoutMs)}`] : []),
+      `set local timezone = ${literal(this.settings.timeZone ?? 'UTC')}`,
+      `set local datestyle = 'ISO, YMD'`,
+      `set local client_encoding = 'UTF8'`,
+      `set local client_min_messages = error`,
+      `set local jit = off`,
+      // Ends the statement of a client that has died. Servers before 14, and on Windows, cannot.
+      `select set_config('client_connection_check_interval', '1000', true)
+       where current_setting('server_version_num')::int >= 140000 and version() !~* 'visual c|msvc|windows|mingw'`,
+    ];
+  }
+}
+
+/** Runs `work` and then undoes it, whether or not it failed. The transaction stays usable. */
+export async function rehearse<T>(client: Client, work: () => Promise<T>): Promise<T> {
+  await client.query('savepoint rehearsal');
+  const undo = () => client.query('rollback to rehearsal; release rehearsal');
+  const result = await work().catch(async (error: unknown) => {
+    await undo().catch(() => {});
+    throw error;
+  });
+  await undo();
+  return result;
+}
