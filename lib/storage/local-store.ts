@@ -22,11 +22,14 @@ const changed = (path: string) =>
 const etagOf = (stats: BigIntStats) =>
   [stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].map((part) => part.toString(36)).join('-');
 
+function refuseSpecial(path: string, stats: BigIntStats | undefined, remedy: string): void {
+  if (!stats || stats.isFile() || stats.isDirectory()) return;
+  const kind = stats.isFIFO() ? 'a pipe' : stats.isSocket() ? 'a socket' : 'a device';
+  throw new SourceError(`${path} is ${kind}, not a file. ${remedy}`);
+}
+
 function describe(path: string, stats: BigIntStats): StoredObject {
-  if (!stats.isFile()) {
-    const kind = stats.isFIFO() ? 'a pipe' : stats.isSocket() ? 'a socket' : 'a device';
-    throw new SourceError(`${path} is ${kind}, which cannot be read by range. Save the data to a file and load that.`);
-  }
+  refuseSpecial(path, stats, 'A source is read more than once, so save the data to a file and load that.');
   return { url: path, size: Number(stats.size), etag: etagOf(stats), modifiedMs: Number(stats.mtimeMs) };
 }
 
@@ -99,6 +102,7 @@ export const localStore: ObjectStore = {
   async write(url, body) {
     const path = normalizeUrl(url);
     const fail = failure('write', path);
+    refuseSpecial(path, await statIfPresent(path), 'Write to another path.');
     // The draft is hidden, so that a load of the folder passes over it.
     const draft = join(dirname(path), `.pgsluice-${randomBytes(8).toString('hex')}.tmp`);
     await mkdir(dirname(path), { recursive: true }).catch(fail);
