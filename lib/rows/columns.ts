@@ -12,6 +12,8 @@ export interface FileColumn {
 export interface Conventions {
   readonly dateOrder?: DateOrder;
   readonly decimalMark?: '.' | ',';
+  /** With no `decimalMark`, 1.234 has a decimal point unless this is set, as it is for files with semicolons. */
+  readonly pointInDoubt?: boolean;
 }
 
 /** The type that a cell must become. */
