@@ -41,17 +41,26 @@ function describeS3({ method, params, query, headers, body }) {
 function resourcesOf(service, input, secretArnOf) {
   if (service === 'secretsmanager') return [secretArnOf(input.SecretId)];
   if (service === 'sqs') return [arnOf('sqs', input.QueueName ?? input.QueueUrl?.split('/').at(-1))];
-  if (service === 'states') return [input.executionArn ?? input.stateMachineArn];
+  if (service === 'states') return [input.executionArn ?? input.mapRunArn ?? input.stateMachineArn];
   if (service === 'cloudformation') return [arnOf(service, `stack/${input.StackName}/local`)];
   const busArn = ({ EventBusName: bus = 'default' }) =>
     bus.startsWith('arn:') ? bus : arnOf(service, `event-bus/${bus}`);
   return input.Entries?.map(busArn) ?? [];
 }
 
+function describeInvoke(name, body) {
+  const functionName = name.split(':function:').at(-1);
+  const resources = [arnOf('lambda', `function:${functionName}`)];
+  const input = { functionName, event: JSON.parse(body?.length ? body : '{}') };
+  return { service: 'lambda', operation: 'Invoke', action: 'lambda:InvokeFunction', resources, input };
+}
+
 /** A request in IAM's terms. The caller is the access key id that it was signed with. */
 export function describeCall(request, secretArnOf) {
   const { headers, body } = request;
   const caller = /Credential=([^/]+)/.exec(headers.authorization ?? '')?.[1];
+  const invoked = /^\/2015-03-31\/functions\/([^/]+)\/invocations/.exec(request.url);
+  if (invoked) return { caller, ...describeInvoke(decodeURIComponent(invoked[1]), body) };
   const [target, operation = body?.Action] = headers['x-amz-target']?.split('.') ?? [];
   if (!operation) return { caller, ...describeS3(request) };
   const service = target ? (JSON_SERVICES[target] ?? target) : /\/([^/]+)\/aws4_request/.exec(headers.authorization)[1];

@@ -7,7 +7,6 @@ import {
   paginateListObjectsV2,
 } from '@aws-sdk/client-s3';
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
-import { buildApp } from 'fauxqs';
 import { REGION } from './arns';
 import { describeCall } from './calls';
 import { createExecutions } from './executions';
@@ -26,8 +25,25 @@ function sendError(reply, service, { name, message, status = 500 }) {
   return reply.status(status).send({ __type: name, message });
 }
 
+/** Lambda's synchronous Invoke, for `functions` by name. */
+const invokeOperation =
+  (functions) =>
+  async ({ functionName, event }, reply) => {
+    if (!functions.has(functionName)) throw new ServiceError('ResourceNotFoundException', 'Function not found', 404);
+    try {
+      return JSON.stringify(await functions.get(functionName).invoke(event));
+    } catch (error) {
+      if (error.name === 'Lambda.TooManyRequestsException')
+        throw new ServiceError('TooManyRequestsException', 'Rate Exceeded.', 429);
+      reply.header('X-Amz-Function-Error', 'Unhandled');
+      return error.message;
+    }
+  };
+
 /** fauxqs serves S3 and SQS. Its hooks record each call, apply faults and serve the other services. */
-function createServer({ calls, faults, secrets, services }) {
+async function createServer({ calls, faults, secrets, services }) {
+  // fauxqs cannot be required, and the demo runs as CommonJS.
+  const { buildApp } = await import('fauxqs');
   const app = buildApp({ logger: false, defaultRegion: REGION });
   // fauxqs caps a body at 11 MiB. Removing '*' alone leaves its parser in place, under the empty name.
   app.removeContentTypeParser(['*', '']);
@@ -44,7 +60,7 @@ function createServer({ calls, faults, secrets, services }) {
       if (call.service === 's3' || call.service === 'sqs') return;
       const operation = services[call.service]?.[call.operation];
       if (!operation) throw new ServiceError('UnknownOperationException', `The local stack has no ${call.action}`);
-      return reply.send(operation(call.input));
+      return reply.send(await operation(call.input, reply));
     } catch (error) {
       return sendError(reply, call.service, error);
     }
@@ -56,16 +72,17 @@ function createServer({ calls, faults, secrets, services }) {
     reply.raw.writeHead(reply.statusCode, reply.getHeaders()).flushHeaders();
     reply.raw.socket.end(payload.subarray(0, afterBytes));
   });
-  return app;
+  return { endpoint: await app.listen({ host: '127.0.0.1', port: 0 }), close: () => app.close() };
 }
 
 /**
- * One loopback endpoint for S3, SQS, Secrets Manager, Step Functions, PutEvents and DescribeStacks. It runs in this
+ * One loopback endpoint for S3, SQS, Secrets Manager, Step Functions, Invoke, PutEvents and DescribeStacks. It runs in this
  * process, so a child process that calls it must be started asynchronously.
  */
 export async function startLocalAws({ buckets = [] } = {}) {
   const [calls, events] = [[], []];
   const [faults, secrets, executions, stacks] = [createFaults(), createSecrets(), createExecutions(), createStacks()];
+  const functions = new Map();
   function PutEvents({ Entries }) {
     events.push(...Entries);
     return { FailedEntryCount: 0, Entries: Entries.map(() => ({ EventId: randomUUID() })) };
@@ -75,9 +92,9 @@ export async function startLocalAws({ buckets = [] } = {}) {
     states: executions.operations,
     cloudformation: stacks.operations,
     events: { PutEvents },
+    lambda: { Invoke: invokeOperation(functions) },
   };
-  const app = createServer({ calls, faults, secrets, services });
-  const endpoint = await app.listen({ host: '127.0.0.1', port: 0 });
+  const { endpoint, close } = await createServer({ calls, faults, secrets, services });
 
   const credentials = { accessKeyId: 'harness', secretAccessKey: 'dummy' };
   const clientConfig = { endpoint, region: REGION, credentials };
@@ -104,6 +121,7 @@ export async function startLocalAws({ buckets = [] } = {}) {
     faults,
     secrets,
     executions,
+    functions,
     stacks,
     s3,
     sqs,
@@ -129,7 +147,7 @@ export async function startLocalAws({ buckets = [] } = {}) {
     async stop() {
       s3.destroy();
       sqs.destroy();
-      await app.close();
+      await close();
     },
   };
 }

@@ -22,6 +22,7 @@ export function createExecutions() {
   const machines = new Map();
   const executions = new Map();
   const controls = new Map();
+  const mapRuns = [];
   const listeners = [];
 
   function machineOf(stateMachineArn) {
@@ -43,6 +44,28 @@ export function createExecutions() {
     closed.resolve(execution);
   }
 
+  function startMapRun({ executionArn, stateMachineArn }, total) {
+    const itemCounts = { total, pending: total, running: 0, succeeded: 0, failed: 0 };
+    const mapRun = {
+      mapRunArn: `${stateMachineArn.replace(':stateMachine:', ':mapRun:')}/Map:${randomUUID()}`,
+      executionArn,
+      stateMachineArn,
+      startDate: nowSeconds(),
+      itemCounts,
+      get status() {
+        if (itemCounts.failed > 0) return 'FAILED';
+        return itemCounts.succeeded === total ? 'SUCCEEDED' : 'RUNNING';
+      },
+      /** Moves one item from one count to another. */
+      count(from, to) {
+        itemCounts[from]--;
+        itemCounts[to]++;
+      },
+    };
+    mapRuns.push(mapRun);
+    return mapRun;
+  }
+
   function StartExecution({ stateMachineArn, name = randomUUID(), input = '{}' }) {
     const run = machineOf(stateMachineArn);
     if (!VALID_NAME.test(name)) throw new ServiceError('InvalidName', `Invalid Name: '${name}'`);
@@ -53,13 +76,16 @@ export function createExecutions() {
     if (earlier) throw new ServiceError('ExecutionAlreadyExists', `Execution Already Exists: '${executionArn}'`);
 
     const execution = { executionArn, stateMachineArn, name, input, status: 'RUNNING', startDate: nowSeconds() };
-    const control = { aborter: new AbortController(), closed: Promise.withResolvers(), history: [] };
+    const control = { aborter: new AbortController(), closed: Promise.withResolvers(), states: [] };
     executions.set(executionArn, execution);
     controls.set(executionArn, control);
-    const record = (type, details) =>
-      control.history.push({ id: control.history.length + 1, timestamp: nowSeconds(), type, ...details });
+    const tools = {
+      signal: control.aborter.signal,
+      states: control.states,
+      startMapRun: (total) => startMapRun(execution, total),
+    };
     Promise.resolve()
-      .then(() => run(parsed, { ...execution, signal: control.aborter.signal, record }))
+      .then(() => run(parsed, { ...execution, ...tools }))
       .then(
         (output) => close(execution, { status: 'SUCCEEDED', output: JSON.stringify(output) }),
         ({ status = 'FAILED', name: error, message: cause }) =>
@@ -75,7 +101,7 @@ export function createExecutions() {
 
   return {
     /**
-     * Adds a state machine and returns its ARN. `run(input, { executionArn, name, signal, record })` gives the output,
+     * Adds a state machine and returns its ARN. `run(input, { executionArn, name, signal })` gives the output,
      * or throws an error whose name and message become the execution's error and cause.
      */
     register(name, run) {
@@ -85,6 +111,7 @@ export function createExecutions() {
     /** Every execution, oldest first, as DescribeExecution gives it. */
     all: () => [...executions.values()],
     closed: (executionArn) => controls.get(executionArn).closed.promise,
+    statesOf: (executionArn) => controls.get(executionArn).states,
     onClosed: (listener) => void listeners.push(listener),
     operations: {
       StartExecution,
@@ -102,11 +129,8 @@ export function createExecutions() {
         const [listed, nextToken] = page(matching.reverse(), paging);
         return { executions: listed, nextToken };
       },
-      GetExecutionHistory({ executionArn, reverseOrder, ...paging }) {
-        const { history } = controls.get(find(executionArn).executionArn);
-        const [events, nextToken] = page(reverseOrder ? history.toReversed() : history, paging);
-        return { events, nextToken };
-      },
+      ListMapRuns: ({ executionArn }) => ({ mapRuns: mapRuns.filter((run) => run.executionArn === executionArn) }),
+      DescribeMapRun: ({ mapRunArn }) => mapRuns.find((run) => run.mapRunArn === mapRunArn),
     },
   };
 }
