@@ -30,7 +30,8 @@ export class DateEvidence {
     let sightings = dotted ? this.eitherDotted : this.either;
     if (dmy === undefined) sightings = mdy === undefined ? this.ymd : this.mdy;
     else if (mdy === undefined) sightings = this.dmy;
-    sightings.add(this.column, text, line);
+    if (dmy !== undefined && dmy === mdy) this.neutral++;
+    else sightings.add(this.column, text, line);
     if (dotted && sightings === this.mdy) this.dottedMonthFirst = true;
     if (!shortYear) return;
     this.shortYears.add(this.column, text, line);
@@ -48,7 +49,7 @@ export class DateEvidence {
   /** Whether every date noted can be read in this order. */
   fits(order: DateOrder | undefined): boolean {
     if (order === 'dmy' || order === 'mdy') return (order === 'dmy' ? this.mdy : this.dmy).count === 0;
-    return this.either.count === 0 && !this.dottedMonthFirst;
+    return this.either.count + this.dmy.count + this.mdy.count + this.eitherDotted.count === 0;
   }
 }
 

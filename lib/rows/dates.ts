@@ -110,7 +110,7 @@ export function dayIn(order: DateOrder | undefined, date: SpelledDate, text: str
     return byOrder[order] ?? new Refusal(`${shown(text)} is not a date when dateOrder is ${order}`, true);
   }
   const days = [...new Set(Object.values(byOrder))].filter((day) => day !== undefined);
-  if (dotted && !shortYear && byOrder.dmy !== undefined) return byOrder.dmy;
+  if (byOrder.dmy !== undefined && (byOrder.dmy === byOrder.mdy || (dotted && !shortYear))) return byOrder.dmy;
   // A dotted date with its month first puts the other dotted dates of the file in doubt.
   if (days.length === 1 && !dotted) return days[0];
   const readings = days.map((day) => dateText(day)).join(' or ');

@@ -72,6 +72,9 @@ export class NumberEvidence {
   }
 }
 
+const VALUES_PER_SLIP = 500;
+const isSlip = (few: Sightings, many: Sightings): boolean => few.count > 0 && few.count * VALUES_PER_SLIP <= many.count;
+
 /** `semicolons` marks a file from a place where 1.234 is often a thousand and more. */
 export function decideDecimalMark(columns: readonly NumberEvidence[], semicolons: boolean): Decision<'.' | ','> {
   const all = (pick: (column: NumberEvidence) => Sightings | false): Sightings =>
@@ -81,8 +84,8 @@ export function decideDecimalMark(columns: readonly NumberEvidence[], semicolons
   const withDot = all((column) => !column.integer && column.eitherWithDot);
   const withComma = all((column) => !column.integer && column.eitherWithComma);
   // One 1,5 among thousands like 1.234 is a slip. It must not multiply all of those by a thousand.
-  if (!semicolons && point.count === 0 && isStray(comma.count, withDot.count)) return { value: '.' };
-  if (comma.count === 0 && isStray(point.count, withComma.count)) return { ambiguous: withComma };
+  if (!semicolons && point.count === 0 && isSlip(comma, withDot)) return { value: '.' };
+  if (comma.count === 0 && isSlip(point, withComma)) return { ambiguous: withComma };
   if (point.count + comma.count > 0) return weigh(['.', point], [',', comma]);
 
   // Where commas divide the fields, 1.234 in an integer column is as likely a fraction in the wrong column.

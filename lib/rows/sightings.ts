@@ -25,9 +25,8 @@ export interface Decision<Value> {
   readonly conflict?: readonly [Sightings, Sightings];
 }
 
-const VALUES_PER_STRAY = 20;
-
-export const isStray = (few: number, many: number): boolean => few > 0 && few * VALUES_PER_STRAY <= many;
+/** One value against ten, or one in a hundred: too few to be a second way of spelling. */
+export const isStray = (few: number, many: number): boolean => few > 0 && many >= (few === 1 ? 10 : few * 100);
 
 /** The side with the most evidence wins if the others are strays. */
 export function weigh<const Value>(...sides: (readonly [Value, Sightings])[]): Decision<Value> {

@@ -130,6 +130,5 @@ export function inferFromValues(values: readonly (string | null)[]): Inferred {
     const bytes = Buffer.from(value ?? '');
     guess.add(Cell.Text, bytes, 0, bytes.length, 0);
   }
-  const { dmy, mdy, eitherDotted } = guess.dates;
-  return dmy.count + mdy.count + eitherDotted.count > 0 ? { type: 'text' } : guess.finish({});
+  return guess.finish({});
 }

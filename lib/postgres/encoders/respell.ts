@@ -13,7 +13,7 @@ import { checkDateRange, dateRespeller, respellTime } from './respell-times';
 const VERBATIM = new Set(['text', 'varchar', 'bpchar', 'citext', 'bytea', 'xml', 'other']);
 /** The server cuts longer values of these types short without a word. */
 const MOST_BYTES: Readonly<Record<string, number | undefined>> = { name: 63, char: 1 };
-const JSON_SCALAR = /^(?:true|false|null|-?\d.*)$/;
+const JSON_SCALAR = /^(?:true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|".*")$/s;
 
 function numberRespeller(type: ValueType, options: SpellingOptions): Respeller {
   const integer = familyOf(type) === 'integer';
