@@ -3,24 +3,25 @@ import type { ByteSource, InspectOptions, Piece, PieceReader, SourceFile } from 
 
 export { cutParquet, splitParquetPiece } from './pieces';
 
-export async function inspectParquet(source: ByteSource, _options: InspectOptions): Promise<SourceFile> {
-  return (await import('./inspect')).inspect(source);
+export async function inspectParquet(source: ByteSource, options: InspectOptions): Promise<SourceFile> {
+  return (await import('./inspect')).inspect(source, options);
 }
 
-/** Cells of columns that are not `wanted` are NULL, and their bytes are never fetched. */
+/** Cells of columns that are not `wanted` are NULL, and their bytes are not fetched. */
 export function readParquetPiece(
   source: ByteSource,
   file: SourceFile,
   piece: Piece,
   wanted: readonly boolean[],
 ): PieceReader {
-  const to = Math.max(piece.from, Math.min(piece.to, file.to));
-  const reader = { batches: batches(), began: piece.from, ended: piece.from, lines: 0, bytesRead: 0 };
+  const from = piece.start ?? piece.from;
+  const reader = { batches: batches(), began: from, ended: from, lines: 0, bytesRead: 0 };
   async function* batches() {
     const { readRows } = await import('./read-rows');
-    for await (const batch of readRows(source, piece.from, to, wanted, (bytes) => (reader.bytesRead += bytes))) {
+    for await (const { batch, bytes } of readRows(source, from, Math.min(piece.to, file.to), wanted)) {
       reader.lines += batch.rowCount + batch.malformed.length;
-      reader.ended = piece.from + reader.lines;
+      reader.ended = from + reader.lines;
+      reader.bytesRead = bytes;
       yield batch;
     }
   }

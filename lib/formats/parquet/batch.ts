@@ -1,0 +1,63 @@
+import { Cell, type MalformedRecord, type RowBatch } from '../../rows/row-batch';
+import { newCells, NOT_UTF8, type Arena, type Cells } from './arena';
+import { cellJson } from './json';
+import { MAX_READ_ENTRIES } from './leaf-reader';
+import type { Field } from './schema';
+
+const MAX_CELLS = 128 * 1024;
+
+/** The memory of a batch, used again for each. */
+export class BatchBuilder {
+  readonly cells: Cells;
+  readonly capacity: number;
+  private readonly lines: Float64Array;
+
+  constructor(
+    private readonly fields: readonly Field[],
+    private readonly wanted: readonly boolean[],
+    private readonly arena: Arena,
+  ) {
+    this.capacity = Math.min(MAX_READ_ENTRIES, Math.ceil(MAX_CELLS / fields.length));
+    this.cells = newCells(this.capacity * fields.length);
+    this.lines = new Float64Array(this.capacity);
+  }
+
+  /** The rows now in `cells`, less those that are malformed. */
+  finish(count: number, firstLine: number): RowBatch {
+    const { cells, lines, fields } = this;
+    const width = fields.length;
+    const malformed: MalformedRecord[] = [];
+    const anyMalformed = Buffer.from(cells.kinds.buffer, 0, count * width).includes(NOT_UTF8);
+    let rowCount = 0;
+    for (let row = 0; row < count; row++) {
+      const line = firstLine + row;
+      if (anyMalformed) {
+        const [from, to] = [row * width, (row + 1) * width];
+        const column = fields[cells.kinds.subarray(from, to).indexOf(NOT_UTF8)]?.name;
+        if (column !== undefined) {
+          malformed.push({ line, column, reason: 'the text is not valid UTF-8', original: this.original(row) });
+          continue;
+        }
+        for (const array of [cells.kinds, cells.starts, cells.ends]) array.copyWithin(rowCount * width, from, to);
+      }
+      lines[rowCount++] = line;
+    }
+    const original = (row: number) => this.original(row);
+    return { ...cells, bytes: this.arena.bytes, rowCount, width, lines, malformed, original };
+  }
+
+  private original(row: number): string {
+    const { kinds, starts, ends } = this.cells;
+    const { bytes } = this.arena;
+    const members = this.fields.flatMap(({ name, shape, leaves }, column) => {
+      if (!this.wanted[column]) return [];
+      const cell = row * this.fields.length + column;
+      const json =
+        shape === 'value' || kinds[cell] === Cell.Null
+          ? cellJson(leaves[0].type, kinds[cell], bytes, starts[cell], ends[cell])
+          : bytes.toString('utf8', starts[cell], ends[cell]);
+      return `${JSON.stringify(name)}:${json}`;
+    });
+    return `{${members.join(',')}}`;
+  }
+}

@@ -1,0 +1,62 @@
+import type { KeyValue } from 'hyparquet';
+import { EXPORTED_TYPES_KEY, RESTORABLE_TYPE } from '../../rows/exported-types';
+
+export interface GeoColumn {
+  readonly encoding?: string;
+  readonly edges?: string;
+  readonly crs?: unknown;
+}
+
+/** What a file's key-value metadata says about its columns. */
+export interface FileHints {
+  readonly entries: ReadonlyMap<string, string | undefined>;
+  /** GeoParquet's columns. */
+  readonly geo: ReadonlyMap<string, GeoColumn>;
+  /** The PostgreSQL types of columns that an export wrote as text. */
+  readonly exportedTypes: ReadonlyMap<string, string>;
+  /** Spark's INT96 values are instants; Impala's and Hive's are on a wall clock. */
+  readonly bySpark: boolean;
+}
+
+export function readHints(metadata: readonly KeyValue[]): FileHints {
+  const entries = new Map(metadata.map(({ key, value }) => [key, value]));
+  const geo = JSON.parse(entries.get('geo') || '{}') as { columns?: Record<string, GeoColumn> };
+  const types = JSON.parse(entries.get(EXPORTED_TYPES_KEY) || '{}') as Record<string, unknown>;
+  return {
+    entries,
+    geo: new Map(Object.entries(geo.columns ?? {})),
+    exportedTypes: new Map(
+      Object.entries(types).map(([name, type]) => [name, RESTORABLE_TYPE.test(String(type)) ? String(type) : 'text']),
+    ),
+    bySpark: metadata.some(({ key }) => key.startsWith('org.apache.spark.')),
+  };
+}
+
+interface ProjectionId {
+  readonly authority?: string;
+  readonly code?: string | number;
+}
+
+const LONGITUDE_LATITUDE = 4326;
+
+/** The SRID of a declared reference system. Undefined when the file says that it is unknown; NaN when it has no SRID. */
+export function sridOf(crs: unknown, hints: FileHints): number | undefined {
+  if (crs === undefined || crs === '') return LONGITUDE_LATITUDE;
+  if (crs === null) return undefined;
+  if (typeof crs === 'object') {
+    const { id, ids } = crs as { id?: ProjectionId; ids?: ProjectionId[] };
+    const { authority, code } = id ?? ids?.[0] ?? {};
+    return sridOf(`${authority}:${code}`, hints);
+  }
+  const text = String(crs);
+  if (/^OGC:CRS84h?$/i.test(text)) return LONGITUDE_LATITUDE;
+  const code = /^(?:srid|epsg|esri):(\d{1,6})$/i.exec(text)?.[1];
+  if (code) return Number(code) || undefined;
+  const definition = text.startsWith('projjson:') ? hints.entries.get(text.slice('projjson:'.length)) : text;
+  try {
+    const parsed: unknown = JSON.parse(definition ?? '');
+    return typeof parsed === 'object' ? sridOf(parsed, hints) : NaN;
+  } catch {
+    return NaN;
+  }
+}

@@ -1,0 +1,103 @@
+// Dates and times. A value that no typed cell can hold becomes text, and PostgreSQL rounds or refuses it as in a CSV.
+import { Cell } from '../../rows/row-batch';
+import type { Arena } from './arena';
+import type { Convert } from './leaf-types';
+import { appendInt64, int64At, TWO_32 } from './numbers';
+
+export type TimeUnit = 'MILLIS' | 'MICROS' | 'NANOS';
+
+const NANOS_PER = { MILLIS: 1_000_000, MICROS: 1000, NANOS: 1 };
+const NANOS_PER_DAY = 86_400_000_000_000n;
+const MICROS_PER_DAY = 86_400_000_000;
+const DAYS_PER_400_YEARS = 146_097;
+const JULIAN_DAY_OF_1970 = 2_440_588;
+// DuckDB and pgsluice store the largest value and its negation for infinity.
+const INT32_MAX = 2 ** 31 - 1;
+const INT64_MAX = 2n ** 63n - 1n;
+
+const padded = (value: number, digits: number) => String(value).padStart(digits, '0');
+
+/** `between` goes before the era, where PostgreSQL expects a time. */
+export function dateText(days: number, between = ''): string {
+  const cycles = Math.floor(days / DAYS_PER_400_YEARS);
+  const inCycle = new Date((days - cycles * DAYS_PER_400_YEARS) * 86_400_000).toISOString();
+  const year = Number(inCycle.slice(0, 4)) + cycles * 400;
+  return `${padded(year > 0 ? year : 1 - year, 4)}${inCycle.slice(4, 10)}${between}${year > 0 ? '' : ' BC'}`;
+}
+
+function clockText(nanos: number): string {
+  if (nanos < 0) return `-${clockText(-nanos)}`;
+  const seconds = Math.floor(nanos / 1e9);
+  const parts = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60];
+  return parts.map((part) => padded(part, 2)).join(':') + `.${padded(nanos % 1e9, 9)}`.replace(/\.?0*$/, '');
+}
+
+export function timestampText(nanos: bigint, isInstant: boolean): string {
+  const ofDay = ((nanos % NANOS_PER_DAY) + NANOS_PER_DAY) % NANOS_PER_DAY;
+  return dateText(Number((nanos - ofDay) / NANOS_PER_DAY), ` ${clockText(Number(ofDay))}${isInstant ? '+00' : ''}`);
+}
+
+function appendExact(arena: Arena, text: string): number {
+  arena.appendText(text);
+  return Cell.Exact;
+}
+
+function appendNanos(arena: Arena, nanos: bigint, isInstant: boolean): number {
+  const micros = BigInt.asIntN(64, nanos / 1000n);
+  if (micros * 1000n !== nanos) return appendExact(arena, timestampText(nanos, isInstant));
+  const at = arena.claim(8);
+  arena.view.setBigInt64(at, micros, true);
+  return isInstant ? Cell.Instant : Cell.Timestamp;
+}
+
+export const date: Convert = (arena, start) => {
+  const days = arena.view.getInt32(start, true);
+  return Math.abs(days) < INT32_MAX ? Cell.Date : appendExact(arena, days > 0 ? 'infinity' : '-infinity');
+};
+
+export function timestamp(unit: TimeUnit, isInstant: boolean): Convert {
+  const kind = isInstant ? Cell.Instant : Cell.Timestamp;
+  return (arena, start) => {
+    const { view } = arena;
+    const high = view.getInt32(start + 4, true);
+    if (Math.abs(high) < INT32_MAX) {
+      if (unit === 'MICROS') return kind;
+      let micros = int64At(view, start) * 1000;
+      if (unit === 'NANOS') {
+        const low = (high % 1000) * TWO_32 + view.getUint32(start, true);
+        micros = low % 1000 === 0 ? Math.trunc(high / 1000) * TWO_32 + low / 1000 : NaN;
+      }
+      if (Number.isSafeInteger(micros)) {
+        appendInt64(arena, micros);
+        return kind;
+      }
+    }
+    const value = view.getBigInt64(start, true);
+    if (value === INT64_MAX || value === -INT64_MAX) return appendExact(arena, high > 0 ? 'infinity' : '-infinity');
+    return appendNanos(arena, value * BigInt(NANOS_PER[unit]), isInstant);
+  };
+}
+
+export const int96Timestamp =
+  (isInstant: boolean): Convert =>
+  (arena, start) => {
+    const nanos = int64At(arena.view, start);
+    const days = arena.view.getInt32(start + 8, true) - JULIAN_DAY_OF_1970;
+    if (nanos % 1000 === 0 && Math.abs(nanos) < 1e14 && Math.abs(days) < 100_000) {
+      appendInt64(arena, days * MICROS_PER_DAY + nanos / 1000);
+      return isInstant ? Cell.Instant : Cell.Timestamp;
+    }
+    return appendNanos(arena, BigInt(days) * NANOS_PER_DAY + arena.view.getBigInt64(start, true), isInstant);
+  };
+
+export const time =
+  (unit: TimeUnit, inUtc: boolean): Convert =>
+  (arena, start, end) => {
+    const value = end - start === 4 ? arena.view.getInt32(start, true) : int64At(arena.view, start);
+    return appendExact(arena, clockText(value * NANOS_PER[unit]) + (inUtc ? '+00' : ''));
+  };
+
+export const interval: Convert = (arena, start) => {
+  const [months, days] = [0, 4].map((offset) => arena.view.getInt32(start + offset, true));
+  return appendExact(arena, `${months} mons ${days} days ${clockText(arena.view.getUint32(start + 8, true) * 1e6)}`);
+};
