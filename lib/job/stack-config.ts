@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { MIB, parseSize } from './units';
 
 const text = z.string().min(1);

@@ -1,0 +1,91 @@
+import type { Context } from 'aws-lambda';
+import type { Outcome } from '../../lib/job/deployment';
+import { BusyError, messageOf } from '../../lib/job/errors';
+import type { DatabaseSettings } from '../../lib/job/job';
+import { FOLDERS, outcomeKey, type RunKind } from '../../lib/job/names';
+import type { ReportedError } from '../../lib/job/report';
+import { MIB } from '../../lib/job/units';
+import type { Engine } from '../../lib/pipeline/engine';
+import { chunkEntry, errorEntry, loadEntry, type LogEntry, logLine } from '../../lib/pipeline/metrics';
+import { Database } from '../../lib/postgres/database';
+import { createObjectStore } from '../../lib/storage';
+import { loaderConnector } from './connectors';
+import { deadlineOf } from './deadline';
+import { setting } from './deployment';
+
+/** A Fail state's cause holds 32,768 characters. */
+const MAX_MESSAGE_LENGTH = 8_000;
+
+const store = createObjectStore();
+const inWorkBucket = (key: string) => `s3://${setting('workBucket')}/${key}`;
+
+/** One call of the worker function: its engine, its log lines and its stored outcome. */
+export class Invocation {
+  private readonly startedMs = performance.now();
+  private readonly cpuAtStart = process.cpuUsage();
+
+  constructor(
+    private readonly context: Context,
+    private readonly step: string,
+    readonly runId: string,
+  ) {}
+
+  async withEngine<T>(jobName: string, settings: DatabaseSettings, work: (engine: Engine) => Promise<T>): Promise<T> {
+    const deadline = deadlineOf(this.context);
+    const database = new Database(loaderConnector(), settings, { deadline });
+    try {
+      return await work({
+        database,
+        store,
+        deadline,
+        workFolder: inWorkBucket(FOLDERS.work),
+        rejectsFolder: inWorkBucket(FOLDERS.rejects),
+        observe: (event) => {
+          if (event.type === 'chunk') this.log(jobName, chunkEntry(event.summary, this.usage()));
+          if (event.type === 'load') this.log(jobName, loadEntry(event.report));
+        },
+      });
+    } catch (error) {
+      const reported = { name: error instanceof Error ? error.name : 'Error', message: messageOf(error) };
+      if (!(error instanceof BusyError)) this.log(jobName, errorEntry(this.step, reported));
+      throw error;
+    } finally {
+      await database.close();
+    }
+  }
+
+  log(jobName: string, entry: LogEntry): void {
+    const common = { Loader: setting('loader'), Job: jobName, execution: this.runId };
+    // Lambda may wrap what console.log prints, and CloudWatch then finds no metrics in it.
+    process.stdout.write(logLine(entry, common, setting('metrics') === 'true'));
+  }
+
+  async storeOutcome<R extends { error?: ReportedError }>(kind: RunKind, report: R, source?: string) {
+    const error = report.error && { ...report.error, message: report.error.message.slice(0, MAX_MESSAGE_LENGTH) };
+    const outcome: Outcome<R> = {
+      loader: setting('loader'),
+      execution: this.runId,
+      source,
+      report: { ...report, error },
+    };
+    await store.write(inWorkBucket(outcomeKey(kind, this.runId)), [Buffer.from(JSON.stringify(outcome, null, 2))]);
+    return outcome;
+  }
+
+  async hasOutcome(kind: RunKind): Promise<boolean> {
+    return (await store.head(inWorkBucket(outcomeKey(kind, this.runId)))) !== undefined;
+  }
+
+  private usage() {
+    const { user, system } = process.cpuUsage(this.cpuAtStart);
+    const peakBytes = process.resourceUsage().maxRSS * 1024;
+    return {
+      cpuPercent: Math.round((user + system) / 10 / (performance.now() - this.startedMs)),
+      memoryPercent: Math.round((100 * peakBytes) / (Number(this.context.memoryLimitInMB) * MIB)),
+    };
+  }
+}
+
+/** A Map takes a concurrency of 0 to mean 10,000, and workers past the function's cap would only be throttled. */
+export const clampWorkers = (workers: number): number =>
+  Math.max(1, Math.min(workers, Number(setting('maxConnections'))));

@@ -1,0 +1,94 @@
+import { namedEntry } from '../../lib/job/config';
+import { errorOfFailure } from '../../lib/job/deployment';
+import { UsageError } from '../../lib/job/errors';
+import type { Job } from '../../lib/job/job';
+import type { JobDiagnosis, WorkerEvents } from '../../lib/job/worker-event';
+import * as pipeline from '../../lib/pipeline';
+import type { Engine, Step } from '../../lib/pipeline/engine';
+import { deployment, setting } from './deployment';
+import { jobNameOf, parseLoadInput } from './execution-input';
+import { clampWorkers, type Invocation } from './invocation';
+
+const jobs = () => deployment().jobs ?? {};
+
+function withJob<T>(invocation: Invocation, name: string, work: (engine: Engine, job: Job) => Promise<T>) {
+  const job = namedEntry(jobs(), name, 'job');
+  return invocation.withEngine(name, job, (engine) => work(engine, job));
+}
+
+function stateOf(step: Step, job: string) {
+  if (step.next === 'load') return { ...step, job, workers: clampWorkers(step.workers) };
+  // A Wait state takes whole seconds.
+  return step.next === 'wait' ? { ...step, job, seconds: Math.ceil(step.seconds) } : { ...step, job };
+}
+
+function sourceOf(input: unknown): string | undefined {
+  const { source } = input as { source?: unknown };
+  return typeof source === 'string' ? source.slice(0, 1100) : undefined;
+}
+
+export async function plan({ runId, input }: WorkerEvents['plan'], invocation: Invocation) {
+  const { job: jobName, source, force, upload } = parseLoadInput(input, jobs(), setting('bucket'));
+  const step = await withJob(invocation, jobName, (engine, job) =>
+    pipeline.plan(engine, { job, jobName, sources: [source], runId, force, upload }),
+  );
+  return stateOf(step, jobName);
+}
+
+export async function chunk({ job, loadId, chunk }: WorkerEvents['chunk'], invocation: Invocation) {
+  await withJob(invocation, job, (engine) => pipeline.loadChunk(engine, { loadId, chunk }));
+  return {};
+}
+
+export async function split({ job, loadId, chunk }: WorkerEvents['split'], invocation: Invocation) {
+  await withJob(invocation, job, (engine) => pipeline.splitChunk(engine, { loadId, chunk }));
+  return {};
+}
+
+export async function publish({ job, loadId, runId }: WorkerEvents['publish'], invocation: Invocation) {
+  return stateOf(await withJob(invocation, job, (engine) => pipeline.publish(engine, { loadId, runId })), job);
+}
+
+export async function report({ input, loadId, runId }: WorkerEvents['report'], invocation: Invocation) {
+  const report = await withJob(invocation, jobNameOf(input), (engine) => pipeline.report(engine, { loadId, runId }));
+  return invocation.storeOutcome('load', report, sourceOf(input));
+}
+
+export async function abandon({ input, runId, failure }: WorkerEvents['abandon'], invocation: Invocation) {
+  const jobName = jobNameOf(input);
+  const error = errorOfFailure(failure.Error, failure.Cause);
+  const report = await withJob(invocation, jobName, (engine, job) =>
+    pipeline.abandon(engine, { runId, job, jobName, error }),
+  );
+  return invocation.storeOutcome('load', report, sourceOf(input));
+}
+
+/** Abandons the load of an execution that ended without reaching its own Catch. */
+export async function cleanUp({ runId, change }: WorkerEvents['cleanUp'], invocation: Invocation) {
+  const nothingToDo = { report: null };
+  const isChildOfMap = change.executionArn.includes('/');
+  if (isChildOfMap || (await invocation.hasOutcome('load'))) return nothingToDo;
+  const ending = change.status === 'TIMED_OUT' ? ['States.Timeout', 'ran out of time'] : ['Aborted', 'was stopped'];
+  const failure = { Error: change.error || ending[0], Cause: change.cause || `the execution ${ending[1]}` };
+  try {
+    return await abandon({ runId, input: JSON.parse(change.input ?? '{}'), failure }, invocation);
+  } catch (error) {
+    // An input that names no job never began a load.
+    if (error instanceof UsageError) return nothingToDo;
+    throw error;
+  }
+}
+
+export async function sweep(_event: WorkerEvents['sweep'], invocation: Invocation) {
+  const result = { cleaned: await invocation.withEngine('(sweep)', {}, (engine) => pipeline.sweep(engine)) };
+  process.stdout.write(`${JSON.stringify({ event: 'sweep', ...result })}\n`);
+  return result;
+}
+
+export async function doctor(event: WorkerEvents['doctor'], invocation: Invocation) {
+  const diagnoses: JobDiagnosis[] = [];
+  for (const job of event.job === undefined ? Object.keys(jobs()) : [event.job]) {
+    diagnoses.push({ job, checks: await withJob(invocation, job, pipeline.diagnose) });
+  }
+  return diagnoses;
+}

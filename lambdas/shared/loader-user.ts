@@ -1,0 +1,54 @@
+import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
+import type { Client } from '../../lib/postgres/database';
+import { identifier, literal } from '../../lib/postgres/quote';
+
+export interface LoaderUser {
+  readonly name: string;
+  /** Absent under IAM authentication. */
+  readonly password?: string;
+}
+
+const SCRAM_ITERATIONS = 4096;
+
+/** What the server stores for a password. Sending this keeps the password itself out of the server's log. */
+function scramVerifier(password: string): string {
+  const salt = randomBytes(16);
+  const salted = pbkdf2Sync(password.normalize('NFKC'), salt, SCRAM_ITERATIONS, 32, 'sha256');
+  const key = (label: string) => createHmac('sha256', salted).update(label).digest();
+  const storedKey = createHash('sha256').update(key('Client Key')).digest('base64');
+  return `SCRAM-SHA-256$${SCRAM_ITERATIONS}:${salt.toString('base64')}$${storedKey}:${key('Server Key').toString('base64')}`;
+}
+
+export async function installExtensions(client: Client, extensions: readonly string[]): Promise<void> {
+  const offered = await client.query(`select from pg_available_extensions where name = 'aws_s3'`);
+  for (const name of offered.rowCount ? ['aws_s3', ...extensions] : extensions) {
+    await client.query(`create extension if not exists ${identifier(name)} cascade`);
+  }
+}
+
+/** Makes an ordinary user that can create the ledger and its own tables, and call `aws_s3`. */
+export async function createLoaderUser(client: Client, { name, password }: LoaderUser): Promise<void> {
+  const { rows } = await client.query<{ admin: string; database: string; found: boolean; schemas: string[] }>(
+    `select current_user as admin, current_database() as database,
+            exists (select from pg_roles where rolname = $1) as found,
+            array(select nspname::text from pg_namespace where nspname in ('aws_s3', 'aws_commons')) as schemas`,
+    [name],
+  );
+  const [{ admin, database, found, schemas }] = rows;
+  if (name === admin) return;
+  const user = identifier(name);
+  const statements = [
+    ...(found ? [] : [`create role ${user} login`]),
+    // Membership lets the admin manage the loader's tables. With rds_iam it would also end the admin's password login.
+    ...(password === undefined
+      ? [`grant rds_iam to ${user}`]
+      : [`alter role ${user} password ${literal(scramVerifier(password))}`, `grant ${user} to ${identifier(admin)}`]),
+    `grant connect, create, temporary on database ${identifier(database)} to ${user}`,
+    `grant usage, create on schema public to ${user}`,
+    ...schemas.flatMap((schema) => [
+      `grant usage on schema ${identifier(schema)} to ${user}`,
+      `grant execute on all functions in schema ${identifier(schema)} to ${user}`,
+    ]),
+  ];
+  for (const statement of statements) await client.query(statement);
+}

@@ -1,0 +1,58 @@
+import { Duration, type RemovalPolicy, Stack } from 'aws-cdk-lib';
+import * as iam from 'aws-cdk-lib/aws-iam';
+import * as s3 from 'aws-cdk-lib/aws-s3';
+import type { Construct } from 'constructs';
+import { FOLDERS } from '../job/names';
+import { acknowledge } from './acknowledge';
+import type { Destination } from './deployed-jobs';
+
+const ACCESS = {
+  read: { s3: ['s3:GetObject', 's3:GetObjectVersion'], kms: ['kms:Decrypt'], list: true },
+  write: { s3: ['s3:PutObject', 's3:AbortMultipartUpload'], kms: ['kms:Decrypt', 'kms:GenerateDataKey'], list: false },
+  manage: {
+    s3: ['s3:GetObject', 's3:GetObjectVersion', 's3:PutObject', 's3:AbortMultipartUpload', 's3:DeleteObject'],
+    kms: ['kms:Decrypt', 'kms:GenerateDataKey'],
+    list: true,
+  },
+};
+
+export const WORK_BUCKET_EXPIRY: s3.LifecycleRule[] = [
+  { prefix: FOLDERS.work, expiration: Duration.days(14) },
+  // Step Functions forgets an execution after 90 days, and lets another take its name.
+  { prefix: FOLDERS.reports, expiration: Duration.days(89) },
+];
+
+export function privateBucket(scope: Construct, id: string, removalPolicy: RemovalPolicy, rules: s3.LifecycleRule[]) {
+  const bucket = new s3.Bucket(scope, id, {
+    encryption: s3.BucketEncryption.S3_MANAGED,
+    blockPublicAccess: s3.BlockPublicAccess.BLOCK_ALL,
+    enforceSSL: true,
+    lifecycleRules: [{ abortIncompleteMultipartUploadAfter: Duration.days(7) }, ...rules],
+    removalPolicy,
+  });
+  acknowledge(bucket, { S1: 'The ledger records each object that is loaded; pass your own bucket for access logs.' });
+  return bucket;
+}
+
+export function grantFolders(
+  grantee: iam.IGrantable,
+  access: keyof typeof ACCESS,
+  bucket: s3.IBucket,
+  prefixes: string[],
+) {
+  if (prefixes.length === 0) return;
+  const { s3: actions, kms, list } = ACCESS[access];
+  const resourceArns = prefixes.map((prefix) => bucket.arnForObjects(`${prefix}*`));
+  iam.Grant.addToPrincipal({ grantee, actions, resourceArns });
+  // With a condition on the prefix, S3 would answer 403 and not 404 for a missing object.
+  if (list) iam.Grant.addToPrincipal({ grantee, actions: ['s3:ListBucket'], resourceArns: [bucket.bucketArn] });
+  bucket.encryptionKey?.grant(grantee, ...kms);
+}
+
+/** The bucket of a destination. The watched one is preferred, as its KMS key is known. */
+export function bucketOf(scope: Construct, { bucket }: Destination, watched: s3.IBucket): s3.IBucket {
+  if (bucket === undefined || bucket === watched.bucketName) return watched;
+  const id = `Destination-${bucket}`;
+  const bucketArn = `arn:${Stack.of(scope).partition}:s3:::${bucket}`;
+  return (scope.node.tryFindChild(id) as s3.IBucket | undefined) ?? s3.Bucket.fromBucketArn(scope, id, bucketArn);
+}

@@ -1,0 +1,97 @@
+import { Token } from 'aws-cdk-lib';
+import { type DeployedJob, folderOf } from '../job/deployment';
+import { UsageError } from '../job/errors';
+import type { ExportJob } from '../job/export-job';
+import type { Job } from '../job/job';
+import { parseJob } from '../job/schema';
+
+/** A folder that the loader writes to. No bucket means the watched one. */
+export interface Destination {
+  readonly bucket?: string;
+  readonly prefix: string;
+}
+
+export type DeployedJobs = Readonly<Record<string, DeployedJob>>;
+
+function checkDeployable(subject: string, name: string, definition: unknown): void {
+  if (!/^[\w-]{1,80}$/.test(name)) {
+    throw new UsageError(`${subject}: the name goes into execution names; use up to 80 letters, digits, - and _`);
+  }
+  if (Token.isUnresolved(JSON.stringify(definition))) {
+    throw new UsageError(`${subject}: holds a value that is known only at deployment; jobs take plain values`);
+  }
+}
+
+/** `*`, `?` and `$` mean something in an IAM policy, and `%` and `+` in an encoded key. */
+function checkedFolder(subject: string, prefix: string): string {
+  if (/^$|^\/|^s3:|[*?$%+]|(^|\/)\.\.?(\/|$)/.test(prefix)) {
+    throw new UsageError(
+      `${subject}: expected a folder of the bucket such as incoming/orders/, with no leading slash and none of * ? $ % +; got "${prefix}"`,
+    );
+  }
+  return folderOf(prefix);
+}
+
+function destinationOf(subject: string, location: string): Destination {
+  const [, bucket, path] = /^(?:s3:\/\/([^/]+)\/?)?(.*)$/s.exec(location) ?? [];
+  const [fixed] = path.split('{');
+  const prefix = checkedFolder(subject, fixed);
+  return { bucket, prefix: fixed === path ? prefix : fixed };
+}
+
+const overlap = (a: string, b: string) => a.startsWith(b) || b.startsWith(a);
+
+export function deployedJobs(jobs: Readonly<Record<string, Job>>): DeployedJobs {
+  const deployed: [string, DeployedJob][] = [];
+  for (const [name, definition] of Object.entries(jobs)) {
+    checkDeployable(`job ${name}`, name, definition);
+    const job = parseJob(definition, name);
+    if (job.prefix === undefined) {
+      throw new UsageError(`job ${name}: prefix: a deployed job needs a folder to watch, such as incoming/${name}/`);
+    }
+    const prefix = checkedFolder(`job ${name}: prefix`, job.prefix);
+    const other = deployed.find(([, earlier]) => overlap(earlier.prefix, prefix));
+    if (other) {
+      throw new UsageError(
+        `job ${name}: prefix: ${prefix} overlaps ${other[1].prefix} of job ${other[0]}; give each job its own folder`,
+      );
+    }
+    deployed.push([name, { ...job, prefix }]);
+  }
+  return Object.fromEntries(deployed);
+}
+
+export function deployedExports(exports: Readonly<Record<string, ExportJob>>): Readonly<Record<string, ExportJob>> {
+  for (const [name, definition] of Object.entries(exports)) checkDeployable(`export ${name}`, name, definition);
+  return exports;
+}
+
+/** What the loader writes must not start a load. A bucket whose name is not known yet may be any bucket. */
+function unwatchedDestination(subject: string, location: string, jobs: DeployedJobs, watchedBucket: string) {
+  const destination = destinationOf(subject, location);
+  const mayBeWatched = Token.isUnresolved(watchedBucket) || (destination.bucket ?? watchedBucket) === watchedBucket;
+  const watcher = Object.entries(jobs).find(([, job]) => mayBeWatched && overlap(job.prefix, destination.prefix));
+  if (watcher) {
+    throw new UsageError(
+      `${subject}: ${location} overlaps ${watcher[1].prefix}, which job ${watcher[0]} watches; choose another folder`,
+    );
+  }
+  return destination;
+}
+
+export function rejectsDestinations(jobs: DeployedJobs, watchedBucket: string): Destination[] {
+  return Object.entries(jobs).flatMap(([name, { rejects }]) => {
+    if (rejects === undefined) return [];
+    if (!rejects.startsWith('s3://')) {
+      throw new UsageError(`job ${name}: rejects: give s3://bucket/prefix/, or leave it out to use the work bucket`);
+    }
+    return [unwatchedDestination(`job ${name}: rejects`, rejects, jobs, watchedBucket)];
+  });
+}
+
+export function exportDestinations(exports: Record<string, ExportJob>, jobs: DeployedJobs, watchedBucket: string) {
+  return Object.entries(exports).map(([name, job]) => ({
+    ...unwatchedDestination(`export ${name}: to`, job.to, jobs, watchedBucket),
+    byDatabase: job.method === 'aws-s3',
+  }));
+}

@@ -1,0 +1,101 @@
+import { Duration, type RemovalPolicy, Stack } from 'aws-cdk-lib';
+import * as events from 'aws-cdk-lib/aws-events';
+import * as targets from 'aws-cdk-lib/aws-events-targets';
+import type * as lambda from 'aws-cdk-lib/aws-lambda';
+import type * as s3 from 'aws-cdk-lib/aws-s3';
+import * as sqs from 'aws-cdk-lib/aws-sqs';
+import type * as sfn from 'aws-cdk-lib/aws-stepfunctions';
+import type { Construct } from 'constructs';
+import type { ExportJob } from '../job/export-job';
+import { ENV } from '../job/names';
+import { acknowledge } from './acknowledge';
+import type { DeployedJobs } from './deployed-jobs';
+import { handlerFunction } from './handler-function';
+import { cleanupMachine } from './machines';
+
+/** An event pattern holds 2,048 characters. */
+const MAX_KEY_FILTER_LENGTH = 1_800;
+
+interface UploadProps {
+  readonly bucket: s3.IBucket;
+  readonly jobs: DeployedJobs;
+  readonly stateMachine: sfn.IStateMachine;
+  readonly removalPolicy: RemovalPolicy;
+}
+
+/** Matches each prefix as it is and form-encoded. With too many to list, the trigger alone picks the uploads. */
+function keyFilter(jobs: DeployedJobs) {
+  const encoded = (prefix: string) => new URLSearchParams({ prefix }).toString().slice('prefix='.length);
+  const prefixes = Object.values(jobs).flatMap(({ prefix }) => [prefix, encoded(prefix).replaceAll('%2F', '/')]);
+  const key = [...new Set(prefixes)].map((prefix) => ({ prefix }));
+  return key.length > 0 && JSON.stringify(key).length <= MAX_KEY_FILTER_LENGTH ? { object: { key } } : {};
+}
+
+/** Upload -> EventBridge -> trigger -> execution. An event that is lost at either hop goes to the queue. */
+export function startOnUpload(scope: Construct, { bucket, jobs, stateMachine, removalPolicy }: UploadProps) {
+  const deadLetterQueue = new sqs.Queue(scope, 'DeadLetters', {
+    retentionPeriod: Duration.days(14),
+    encryption: sqs.QueueEncryption.SQS_MANAGED,
+    enforceSSL: true,
+    removalPolicy,
+  });
+  acknowledge(deadLetterQueue, { SQS3: 'This is the dead-letter queue.' });
+
+  const trigger = handlerFunction(scope, 'Trigger', {
+    bundle: 'trigger',
+    description: 'pgsluice: starts a load for each upload',
+    deployment: { jobs },
+    memorySize: 256,
+    timeout: Duration.minutes(2),
+    environment: { [ENV.stateMachine]: stateMachine.stateMachineArn },
+    deadLetterQueue,
+    removalPolicy,
+  });
+  stateMachine.grantStartExecution(trigger);
+
+  if (Object.keys(jobs).length > 0) {
+    bucket.enableEventBridgeNotification();
+    acknowledgeNotificationHandler(scope);
+    new events.Rule(scope, 'Uploads', {
+      eventPattern: {
+        source: ['aws.s3'],
+        detailType: ['Object Created'],
+        detail: { bucket: { name: [bucket.bucketName] }, ...keyFilter(jobs) },
+      },
+      targets: [new targets.LambdaFunction(trigger, { deadLetterQueue })],
+    });
+  }
+  return { trigger, deadLetterQueue };
+}
+
+function acknowledgeNotificationHandler(scope: Construct): void {
+  const handler = Stack.of(scope).node.children.find((child) => child.node.id.startsWith('BucketNotificationsHandler'));
+  if (handler) acknowledge(handler, { IAM4: "CDK's own handler for bucket notifications logs through this policy." });
+}
+
+/** Status events are sent on a best-effort basis, so a sweep stands behind them. */
+export function cleanUpAfter(scope: Construct, stateMachine: sfn.IStateMachine, worker: lambda.Function): void {
+  new events.Rule(scope, 'Interrupted', {
+    eventPattern: {
+      source: ['aws.states'],
+      detailType: ['Step Functions Execution Status Change'],
+      detail: { stateMachineArn: [stateMachine.stateMachineArn], status: ['FAILED', 'TIMED_OUT', 'ABORTED'] },
+    },
+    targets: [new targets.SfnStateMachine(cleanupMachine(scope, worker))],
+  });
+  new events.Rule(scope, 'Sweep', {
+    // Each sweep wakes a paused Aurora cluster.
+    schedule: events.Schedule.rate(Duration.hours(6)),
+    targets: [new targets.LambdaFunction(worker, { event: events.RuleTargetInput.fromObject({ action: 'sweep' }) })],
+  });
+}
+
+export function startOnSchedule(scope: Construct, machine: sfn.IStateMachine, exports: Record<string, ExportJob>) {
+  for (const [job, { schedule }] of Object.entries(exports)) {
+    if (schedule === undefined) continue;
+    new events.Rule(scope, `Schedule-${job}`, {
+      schedule: events.Schedule.expression(schedule),
+      targets: [new targets.SfnStateMachine(machine, { input: events.RuleTargetInput.fromObject({ job }) })],
+    });
+  }
+}

@@ -1,0 +1,77 @@
+// Names that the construct, the handlers and the CLI must agree on.
+
+export const DEFAULT_STACK_NAME = 'pgsluice';
+
+export const ENV = {
+  loader: 'PGSLUICE_LOADER',
+  bucket: 'PGSLUICE_BUCKET',
+  workBucket: 'PGSLUICE_WORK_BUCKET',
+  stateMachine: 'PGSLUICE_STATE_MACHINE',
+  maxConnections: 'PGSLUICE_MAX_CONNECTIONS',
+  metrics: 'PGSLUICE_METRICS',
+  secret: 'PGSLUICE_SECRET',
+  adminSecret: 'PGSLUICE_ADMIN_SECRET',
+  iamUser: 'PGSLUICE_IAM_USER',
+  host: 'PGSLUICE_HOST',
+  port: 'PGSLUICE_PORT',
+  database: 'PGSLUICE_DATABASE',
+  tls: 'PGSLUICE_TLS',
+  role: 'PGSLUICE_ROLE',
+} as const;
+
+/** The key of a stack output is the loader's id followed by one of these. */
+export const OUTPUTS = [
+  'LoadStateMachineArn',
+  'ExportStateMachineArn',
+  'BucketName',
+  'WorkBucketName',
+  'DeadLetterQueueUrl',
+  'TriggerFunctionName',
+  'WorkerFunctionName',
+] as const;
+export type OutputName = (typeof OUTPUTS)[number];
+
+/** The folders of the work bucket. */
+export const FOLDERS = { work: 'work/', rejects: 'rejects/', reports: 'reports/' } as const;
+
+export type RunKind = 'load' | 'export';
+
+export const outcomeKey = (kind: RunKind, execution: string): string => `${FOLDERS.reports}${kind}s/${execution}.json`;
+
+export const EVENT_SOURCE = 'pgsluice';
+export const FINISHED_EVENTS = { load: 'Load Finished', export: 'Export Finished' } as const;
+
+export const METRIC_NAMESPACE = 'pgsluice';
+
+/** Each metric and its unit. */
+export const METRICS = {
+  LoadFailed: 'Count',
+  RowsWritten: 'Count',
+  RowsFiltered: 'Count',
+  RowsRejected: 'Count',
+  Bytes: 'Bytes',
+  RowsPerSecond: 'Count/Second',
+  Duration: 'Seconds',
+  Retries: 'Count',
+  Errors: 'Count',
+  ChunkRowsWritten: 'Count',
+  ChunkRowsRejected: 'Count',
+  ChunkBytes: 'Bytes',
+  ChunkRowsPerSecond: 'Count/Second',
+  ChunkDuration: 'Seconds',
+  ChunkRetries: 'Count',
+  StepErrors: 'Count',
+  WorkerCpu: 'Percent',
+  WorkerMemory: 'Percent',
+  ExportFailed: 'Count',
+  ExportRows: 'Count',
+  ExportBytes: 'Bytes',
+  ExportDuration: 'Seconds',
+} as const;
+export type MetricName = keyof typeof METRICS;
+
+export const DIMENSIONS = {
+  loader: ['Loader'],
+  job: ['Loader', 'Job'],
+  method: ['Loader', 'Job', 'Method'],
+} as const;
