@@ -6,7 +6,7 @@ import {
   S3Client,
   paginateListObjectsV2,
 } from '@aws-sdk/client-s3';
-import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
+import { SQS } from '@aws-sdk/client-sqs';
 import { REGION } from './arns';
 import { describeCall } from './calls';
 import { createExecutions } from './executions';
@@ -99,7 +99,7 @@ export async function startLocalAws({ buckets = [] } = {}) {
   const credentials = { accessKeyId: 'harness', secretAccessKey: 'dummy' };
   const clientConfig = { endpoint, region: REGION, credentials };
   const s3 = new S3Client({ ...clientConfig, forcePathStyle: true, requestChecksumCalculation: 'WHEN_REQUIRED' });
-  const sqs = new SQSClient(clientConfig);
+  const sqs = new SQS(clientConfig);
   const createBucket = (Bucket) => s3.send(new CreateBucketCommand({ Bucket }));
   await Promise.all(buckets.map(createBucket));
 
@@ -128,7 +128,7 @@ export async function startLocalAws({ buckets = [] } = {}) {
     createBucket,
     /** fauxqs names a subdomain of localhost in its queue URLs, which not every machine resolves. */
     async createQueue(QueueName) {
-      const { QueueUrl } = await sqs.send(new CreateQueueCommand({ QueueName }));
+      const { QueueUrl } = await sqs.createQueue({ QueueName });
       return endpoint + new URL(QueueUrl).pathname;
     },
     async put(Bucket, Key, content, options = {}) {

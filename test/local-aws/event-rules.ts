@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { SendMessageCommand } from '@aws-sdk/client-sqs';
 import { ACCOUNT, REGION } from './arns';
 import { matchesPattern } from './event-pattern';
 
@@ -48,9 +47,7 @@ export function createEventRules(template, aws, lambdaOf) {
       .find(({ arn }) => arn === lambda.properties.DeadLetterConfig?.TargetArn);
     if (!queue) throw lastError;
     const MessageAttributes = { ErrorMessage: { DataType: 'String', StringValue: lastError.failure.errorMessage } };
-    await aws.sqs.send(
-      new SendMessageCommand({ QueueUrl: queue.ref, MessageBody: JSON.stringify(event), MessageAttributes }),
-    );
+    await aws.sqs.sendMessage({ QueueUrl: queue.ref, MessageBody: JSON.stringify(event), MessageAttributes });
   }
 
   function send({ Arn, Input, InputPath, InputTransformer }, event) {
