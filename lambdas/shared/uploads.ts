@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import { startsLoad } from '../../lib/job/datasets';
-import type { DeployedJob } from '../../lib/job/deployment';
+import { type DeployedJob, folderOf } from '../../lib/job/deployment';
 import { executionName } from '../../lib/job/execution-name';
 import type { LoadInput } from './execution-input';
 
@@ -23,13 +23,16 @@ export function executionFor({ bucket, object }: UploadDetail, jobs: Record<stri
     const found = Object.entries(jobs).find(([, job]) => key.startsWith(job.prefix));
     if (!found) continue;
     const [name, job] = found;
-    if (!startsLoad(job, key.slice(job.prefix.length))) return undefined;
+    const source = `s3://${bucket.name}/${key}`;
+    // Loading bad rows as they are set aside would never end. Synthesis cannot see this for a generated bucket name.
+    const isReject = Object.values(jobs).some(({ rejects }) => rejects && source.startsWith(folderOf(rejects)));
+    if (isReject || !startsLoad(job, key.slice(job.prefix.length))) return undefined;
     const upload = {
       etag: object.etag?.replaceAll('"', '') || undefined,
       versionId: object['version-id'] || undefined,
       sequencer: object.sequencer || undefined,
     };
-    const input = JSON.stringify({ job: name, source: `s3://${bucket.name}/${key}`, upload } satisfies LoadInput);
+    const input = JSON.stringify({ job: name, source, upload } satisfies LoadInput);
     return { name: executionName(name, input), input };
   }
   return undefined;

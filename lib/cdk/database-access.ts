@@ -1,6 +1,7 @@
 import { Annotations, Tokenization } from 'aws-cdk-lib';
 import type * as ec2 from 'aws-cdk-lib/aws-ec2';
 import type * as iam from 'aws-cdk-lib/aws-iam';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Construct } from 'constructs';
 import { UsageError } from '../job/errors';
 import { ENV } from '../job/names';
@@ -36,8 +37,14 @@ export function databaseEnvironment(props: PostgresLoaderProps): Record<string, 
   return Object.fromEntries(Object.entries(variables).filter((entry): entry is [string, string] => !!entry[1]));
 }
 
+export function grantSecret(grantee: iam.IGrantable, secret: ISecret): void {
+  secret.grantRead(grantee);
+  // grantRead puts this in the key's policy alone, which it cannot change for an imported key.
+  secret.encryptionKey?.grantDecrypt(grantee);
+}
+
 export function grantSignIn(grantee: iam.IGrantable, props: PostgresLoaderProps): void {
-  props.secret?.grantRead(grantee);
+  if (props.secret) grantSecret(grantee, props.secret);
   if (props.iamUser) (props.cluster ?? props.instance)?.grantConnect(grantee, props.iamUser);
 }
 

@@ -13,6 +13,9 @@ export interface Destination {
 
 export type DeployedJobs = Readonly<Record<string, DeployedJob>>;
 
+/** A managed policy holds 6,144 characters. */
+const MAX_LISTED_PREFIXES = 30;
+
 function checkDeployable(subject: string, name: string, definition: unknown): void {
   if (!/^[\w-]{1,80}$/.test(name)) {
     throw new UsageError(`${subject}: the name goes into execution names; use up to 80 letters, digits, - and _`);
@@ -61,16 +64,25 @@ export function deployedJobs(jobs: Readonly<Record<string, Job>>): DeployedJobs 
   return Object.fromEntries(deployed);
 }
 
+/** The jobs' prefixes or, where a policy could not list them all, the deepest folder that holds them. */
+export function readableFolders(jobs: DeployedJobs): string[] {
+  const prefixes = Object.values(jobs).map((job) => job.prefix);
+  if (prefixes.length <= MAX_LISTED_PREFIXES) return prefixes;
+  let common = prefixes[0];
+  while (!prefixes.every((prefix) => prefix.startsWith(common))) common = common.replace(/[^/]*\/$/, '');
+  return [common];
+}
+
 export function deployedExports(exports: Readonly<Record<string, ExportJob>>): Readonly<Record<string, ExportJob>> {
   for (const [name, definition] of Object.entries(exports)) checkDeployable(`export ${name}`, name, definition);
   return exports;
 }
 
-/** What the loader writes must not start a load. A bucket whose name is not known yet may be any bucket. */
+/** What the loader writes must not start a load. */
 function unwatchedDestination(subject: string, location: string, jobs: DeployedJobs, watchedBucket: string) {
   const destination = destinationOf(subject, location);
-  const mayBeWatched = Token.isUnresolved(watchedBucket) || (destination.bucket ?? watchedBucket) === watchedBucket;
-  const watcher = Object.entries(jobs).find(([, job]) => mayBeWatched && overlap(job.prefix, destination.prefix));
+  const isWatched = (destination.bucket ?? watchedBucket) === watchedBucket;
+  const watcher = Object.entries(jobs).find(([, job]) => isWatched && overlap(job.prefix, destination.prefix));
   if (watcher) {
     throw new UsageError(
       `${subject}: ${location} overlaps ${watcher[1].prefix}, which job ${watcher[0]} watches; choose another folder`,

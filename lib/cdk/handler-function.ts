@@ -23,7 +23,7 @@ function bundlePath(name: string): string {
 }
 
 function codeOf(scope: Construct, { bundle, deployment }: HandlerProps): lambda.Code {
-  const folder = join(Stage.of(scope)?.outdir ?? 'cdk.out', `pgsluice.${bundle}.${scope.node.addr}`);
+  const folder = join(Stage.of(scope)?.outdir ?? 'cdk.out', `pgsluice-${bundle}-${scope.node.addr}`);
   mkdirSync(folder, { recursive: true });
   copyFileSync(bundlePath(bundle), join(folder, 'index.js'));
   writeFileSync(join(folder, DEPLOYMENT_FILE), JSON.stringify(deployment));

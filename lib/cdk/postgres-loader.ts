@@ -15,7 +15,13 @@ import type { MetricName, OutputName, RunKind } from '../job/names';
 import { acknowledge } from './acknowledge';
 import { bucketOf, grantFolders, privateBucket, WORK_BUCKET_EXPIRY } from './buckets';
 import { checkDatabaseProps, databaseEnvironment, grantSignIn, openDatabase } from './database-access';
-import { deployedExports, deployedJobs, exportDestinations, rejectsDestinations } from './deployed-jobs';
+import {
+  deployedExports,
+  deployedJobs,
+  exportDestinations,
+  readableFolders,
+  rejectsDestinations,
+} from './deployed-jobs';
 import { handlerFunction } from './handler-function';
 import { exportMachine, loadMachine } from './machines';
 import { addAlarms, addDashboard } from './monitoring';
@@ -189,8 +195,7 @@ export class PostgresLoader extends Construct implements ec2.IConnectable, iam.I
   private grantStorage(worker: lambda.Function, props: PostgresLoaderProps, { jobs, exports }: Definitions): void {
     const { bucket, workBucket } = this;
     const { s3ImportRole, s3ExportRole } = props;
-    const watched = Object.values(jobs).map((job) => job.prefix);
-    grantFolders(worker, 'read', bucket, watched);
+    grantFolders(worker, 'read', bucket, readableFolders(jobs));
     grantFolders(worker, 'manage', workBucket, Object.values(FOLDERS));
     if (s3ImportRole) grantFolders(s3ImportRole, 'read', workBucket, [FOLDERS.work]);
 

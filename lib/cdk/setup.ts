@@ -6,7 +6,7 @@ import { Construct } from 'constructs';
 import { UsageError } from '../job/errors';
 import { ENV } from '../job/names';
 import { acknowledge } from './acknowledge';
-import { databaseEnvironment, grantSignIn } from './database-access';
+import { databaseEnvironment, grantSecret, grantSignIn } from './database-access';
 import { handlerFunction } from './handler-function';
 import type { PostgresLoaderProps } from './props';
 
@@ -42,7 +42,7 @@ export class Setup extends Construct {
     });
     if (adminSecret) {
       grantSignIn(handler, props);
-      adminSecret.grantRead(handler);
+      grantSecret(handler, adminSecret);
     }
 
     const provider = new Provider(this, 'Provider', { onEventHandler: handler });

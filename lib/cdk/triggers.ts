@@ -55,7 +55,7 @@ export function startOnUpload(scope: Construct, { bucket, jobs, stateMachine, re
 
   if (Object.keys(jobs).length > 0) {
     bucket.enableEventBridgeNotification();
-    acknowledgeNotificationHandler(scope);
+    acknowledgeNotificationHandler(bucket);
     new events.Rule(scope, 'Uploads', {
       eventPattern: {
         source: ['aws.s3'],
@@ -68,8 +68,10 @@ export function startOnUpload(scope: Construct, { bucket, jobs, stateMachine, re
   return { trigger, deadLetterQueue };
 }
 
-function acknowledgeNotificationHandler(scope: Construct): void {
-  const handler = Stack.of(scope).node.children.find((child) => child.node.id.startsWith('BucketNotificationsHandler'));
+function acknowledgeNotificationHandler(bucket: s3.IBucket): void {
+  const handler = Stack.of(bucket).node.children.find((child) =>
+    child.node.id.startsWith('BucketNotificationsHandler'),
+  );
   if (handler) acknowledge(handler, { IAM4: "CDK's own handler for bucket notifications logs through this policy." });
 }
 
