@@ -1,0 +1,123 @@
+import { UsageError } from '../../job/errors';
+import type { ReadSettings } from '../../job/job';
+import { CR, LF, QUOTE } from '../text/ascii';
+import { countKnown, countTitleRecords, looksLikeData, usualFields } from './header';
+import { type RawRecord, rawRecords } from './raw-records';
+import type { Dialect } from './splitter';
+
+const USUAL_DELIMITERS = [',', '\t', ';', '|', '\x01', '\x1f'];
+/** These also occur in values, so only a header of known names shows that one is the delimiter. */
+const RARE_DELIMITERS = [':', '~', '^', ' '];
+const SNIFFED_RECORDS = 60;
+
+export interface Clues {
+  readonly settings: ReadSettings;
+  /** The loose forms of the names that a header would hold. */
+  readonly known: ReadonlySet<string>;
+  /** The fields that a file with no header would have; 0 if unknown. */
+  readonly expectedFields: number;
+}
+
+/** A way to read the start of a file. */
+export interface Reading {
+  readonly dialect: Dialect;
+  /** From the header, or else the first row, on. */
+  readonly records: readonly RawRecord[];
+}
+
+export function detectLineEnd(text: Buffer, setting: ReadSettings['lineEnd']): Dialect['lineEnd'] {
+  if (setting === 'lf' || !text.includes(CR)) return 'lf';
+  if (!text.includes(LF)) return 'cr';
+  let [feeds, returns] = [0, 0];
+  for (let at = 0, isQuoted = false; at < text.length && feeds + returns < SNIFFED_RECORDS; at++) {
+    if (text[at] === QUOTE) isQuoted = !isQuoted;
+    else if (isQuoted) continue;
+    else if (text[at] === LF) feeds++;
+    else if (text[at] === CR && text[at + 1] !== LF && text[at + 1] !== CR) returns++;
+    // Rejects end their lines with LF whatever the job says.
+    if (feeds > 0 && returns === 0) return 'lf';
+  }
+  return returns > feeds || setting === 'cr' ? 'cr' : 'lf';
+}
+
+function checkCharacter(setting: string, value: string): string {
+  if (value.length === 1 && value < '\x80' && !'\r\n\0'.includes(value)) return value;
+  throw new UsageError(`${setting} must be one ASCII character, not ${JSON.stringify(value)}`);
+}
+
+/** Picks the delimiter and the quote under which the first records look most like a table. */
+export function chooseReading(text: Buffer, isWhole: boolean, lineEnd: Dialect['lineEnd'], clues: Clues): Reading {
+  const { settings, known } = clues;
+  const quote = settings.quote === 'none' ? 'none' : checkCharacter('quote', settings.quote ?? '"');
+  const read = (dialect: Dialect): Reading => {
+    const records = rawRecords(text, dialect, isWhole, SNIFFED_RECORDS);
+    const hasNoTitle = settings.skipLines !== undefined || settings.header === false || records.length === 0;
+    return { dialect, records: hasNoTitle ? records : records.slice(countTitleRecords(records, known)) };
+  };
+  const readWith = (delimiter: string): Reading => {
+    let reading = read({ delimiter, quote, escape: settings.escape ?? 'double', lineEnd, isPadded: false });
+    if (settings.escape === undefined && countFaulty(reading) > 0 && text.includes(`\\${quote}`)) {
+      const escaped = read({ ...reading.dialect, escape: 'backslash' });
+      if (countFaulty(escaped) < countFaulty(reading)) reading = escaped;
+    }
+    if (settings.quote === undefined && isSingleQuoted(reading)) reading = read({ ...reading.dialect, quote: "'" });
+    if (settings.delimiter === undefined && reading.records[0]?.cells[1]?.startsWith(' ')) {
+      const padded = read({ ...reading.dialect, isPadded: true });
+      if (isPadded(text, padded)) reading = padded;
+    }
+    return reading;
+  };
+
+  if (settings.delimiter !== undefined) {
+    const delimiter = /^(tab|\\t)$/.test(settings.delimiter) ? '\t' : checkCharacter('delimiter', settings.delimiter);
+    if (delimiter === quote) throw new UsageError('delimiter and quote must differ');
+    return readWith(delimiter);
+  }
+  const rank = (delimiters: readonly string[]) =>
+    delimiters
+      .filter((delimiter) => delimiter !== quote && text.includes(delimiter))
+      .map(readWith)
+      .filter(({ records }) => records[0]?.fields > 1)
+      .map((reading) => ({ reading, score: scoreOf(reading, clues) }))
+      .sort((a, b) => b.score.map((value, at) => value - a.score[at]).find((difference) => difference !== 0) ?? 0)
+      .at(0);
+  const usual = rank(USUAL_DELIMITERS);
+  if (usual && (usual.score[0] > 0 || known.size === 0)) return usual.reading;
+  const rare = rank(RARE_DELIMITERS);
+  if (rare && rare.score[0] > 1 && rare.score[1] > 0.5) return rare.reading;
+  const plain = readWith(',');
+  const isOneKnownColumn = plain.records[0]?.fields === 1 && countKnown(plain.records[0], known) === 1;
+  return usual && !isOneKnownColumn ? usual.reading : plain;
+}
+
+const countFaulty = ({ records }: Reading): number => records.filter((record) => record.isFaulty).length;
+
+/** Earlier numbers outrank later ones. */
+function scoreOf({ records }: Reading, { known, expectedFields }: Clues): number[] {
+  const { fields, cells } = records[0];
+  const fitting = records.filter((record) => !record.isFaulty && record.fields === fields).length;
+  const lastCells = records[records.length - 1].cells;
+  return [
+    countKnown(records[0], known),
+    fitting / records.length,
+    Number(fields === usualFields(records)),
+    Number(fields === expectedFields),
+    -cells.filter((cell) => /["\t]/.test(cell)).length,
+    lastCells.filter(looksLikeData).length / Math.max(1, lastCells.length),
+    fields,
+  ];
+}
+
+/** Apostrophes around some values may be data. Around every name or word of the first record they are quotes. */
+function isSingleQuoted({ records }: Reading): boolean {
+  const words = records[0]?.cells.filter((cell) => cell.trim() !== '' && !looksLikeData(cell)) ?? [];
+  return words.length > 0 && words.every((word) => /^'.*'$/s.test(word.trim()));
+}
+
+/** Every record of a typed file has a space after its delimiters, the header included. */
+function isPadded(text: Buffer, { dialect, records }: Reading): boolean {
+  if (records.length === 0 || records[0].cells.some(looksLikeData)) return false;
+  return records.every(
+    ({ start, next, filled }) => text.toString('latin1', start, next).split(`${dialect.delimiter} `).length >= filled,
+  );
+}

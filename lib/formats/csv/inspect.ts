@@ -1,0 +1,226 @@
+import { SourceError } from '../../job/errors';
+import type { ReadSettings } from '../../job/job';
+import { plural } from '../../job/units';
+import { looseName } from '../../rows/columns';
+import { Cell } from '../../rows/row-batch';
+import type { InspectOptions } from '../source-file';
+import { bomLength, CR, LF } from '../text/ascii';
+import { MAX_COLUMNS, MAX_RECORD_BYTES, tooManyColumns } from '../text/limits';
+import { collect, SAMPLE_BYTES, type Survey, surveyText, type TextSample } from '../text/sample';
+import { recordTooLarge } from '../text/scan';
+import type { TextFindings } from '../text/text-file';
+import { chooseReading, type Clues, detectLineEnd, type Reading } from './dialect';
+import { countKnown, isClearlyData, standsOut, usualFields } from './header';
+import type { RawRecord } from './raw-records';
+import { type CsvLayout, CsvScanner } from './scanner';
+import type { Dialect } from './splitter';
+
+/** The first records of a file, which are counted from `offset` and after `line` lines. */
+interface Opening extends Reading {
+  readonly offset: number;
+  readonly line: number;
+}
+
+interface Trial extends Survey {
+  readonly layout: CsvLayout;
+  /** For each field, whether any row has a value in it. */
+  readonly isUsed: readonly boolean[];
+}
+
+export async function inspectCsv(sample: TextSample, options: InspectOptions): Promise<TextFindings<CsvLayout>> {
+  const { settings, knownNames, positionalNames } = options;
+  const known = new Set([...knownNames, ...(settings.columns ?? [])].map(looseName).filter((name) => name !== ''));
+  const expectedFields = (settings.columns ?? positionalNames).length;
+  const opening = await readOpening(sample, { settings, known, expectedFields });
+  const { records } = opening;
+  const first = records.at(0);
+  const hasHeader = first !== undefined && decideHeader(sample.name, opening, settings, known);
+  if (hasHeader && first.isFaulty) {
+    throw new SourceError(
+      `${sample.name}, line ${opening.line + first.line + 1}: a quote in the header is not closed properly`,
+    );
+  }
+  const offset = first ? opening.offset + (hasHeader ? first.next : first.start) : sample.head.length;
+  const firstLine = opening.line + ((hasHeader ? first.nextLine : first?.line) ?? 0) + 1;
+
+  const { names, minFields } = first ? nameFields(sample.name, records, hasHeader, options) : NO_FIELDS;
+  const draft: CsvLayout = {
+    dialect: opening.dialect,
+    fieldNames: names,
+    minFields,
+    nullTokens: settings.nullTokens ?? [],
+    quotingSigns: [],
+    skipLines: settings.skipLines ?? 0,
+    allowsHeader: settings.header !== false,
+  };
+  const trial = await chooseQuoting(draft, settings, (layout) => tryLayout(sample, layout, offset, firstLine));
+  const fieldNames = names.map((name, field) => name || (trial.isUsed[field] ? `column_${field + 1}` : null));
+  const columns = fieldNames.filter((name) => name !== null);
+  checkNames(sample.name, columns);
+
+  const { dialect } = trial.layout;
+  return {
+    format: 'csv',
+    columns: columns.map((name) => ({ name })),
+    offset,
+    firstLine,
+    lineNoun: 'line',
+    records: trial.rows + trial.malformed,
+    recordBytes: trial.bytes,
+    detected: {
+      delimiter: dialect.delimiter === '\t' ? 'tab' : dialect.delimiter,
+      quote: dialect.quote,
+      escape: dialect.escape,
+      lineEnd: dialect.lineEnd,
+      header: hasHeader,
+      skipLines: opening.line + (first?.line ?? 0),
+    },
+    details: {
+      ...trial.layout,
+      fieldNames,
+      minFields: Math.max(minFields, fieldNames.findLastIndex((name) => name !== null) + 1),
+      quotingSigns: otherQuotings(dialect, settings).flatMap(({ signs }) => signs),
+    },
+  };
+}
+
+async function readOpening(sample: TextSample, clues: Clues): Promise<Opening> {
+  for (let size = SAMPLE_BYTES / 16; ; size *= 8) {
+    const text = size <= sample.head.length || sample.isWhole ? sample.head : await collect(sample.read(), size);
+    const isWhole = text.length < size;
+    const opening = findOpening(text.subarray(0, size), isWhole, clues);
+    const { records } = opening;
+    // Reading on costs another request, which only the lack of any row is worth.
+    const enough = size * 8 <= sample.head.length || sample.isWhole ? 20 : 2;
+    if (isWhole || records.length >= enough) return opening;
+    if (records[0]?.filled > MAX_COLUMNS) throw tooManyColumns(sample.name);
+    if (records.length === 1 && countKnown(records[0], clues.known) > 1) return opening;
+    if (size > SAMPLE_BYTES * 16) {
+      if (records.length > 0) return opening;
+      if (size >= MAX_RECORD_BYTES) throw recordTooLarge(`${sample.name}, line ${opening.line + 1}`);
+      size = Math.min(size, MAX_RECORD_BYTES / 8);
+    }
+  }
+}
+
+function findOpening(text: Buffer, isWhole: boolean, clues: Clues): Opening {
+  let { settings } = clues;
+  const lineEnd = detectLineEnd(text, settings.lineEnd);
+  let offset = bomLength(text);
+  while (bomLength(text, offset)) offset += 3;
+  // Excel takes the delimiter from such a first line.
+  const declared = /^"?sep=([^\r\n"])"?[,;\t]*[\r\n]/i.exec(text.toString('latin1', offset, offset + 200))?.[1];
+  if (declared) settings = { ...settings, delimiter: settings.delimiter ?? declared };
+  const line = settings.skipLines ?? (declared ? 1 : 0);
+  for (let skipped = 0; skipped < line && offset < text.length; skipped++) {
+    offset = text.indexOf(lineEnd === 'cr' ? CR : LF, offset) + 1 || text.length;
+  }
+  return { ...chooseReading(text.subarray(offset), isWhole, lineEnd, { ...clues, settings }), offset, line };
+}
+
+function decideHeader(name: string, opening: Opening, settings: ReadSettings, known: ReadonlySet<string>): boolean {
+  const { records } = opening;
+  if (settings.header !== undefined) return settings.header;
+  if (countKnown(records[0], known) > 0) return true;
+  if (isClearlyData(records)) return false;
+  if (settings.columns && !standsOut(records)) {
+    const line = opening.line + records[0].line + 1;
+    throw new SourceError(`${name}, line ${line} could be a header or a row. Set header to true or false`);
+  }
+  return true;
+}
+
+const NO_FIELDS = { names: [], minFields: 0 };
+
+/** A field with no name gets the empty one. */
+function nameFields(name: string, records: readonly RawRecord[], hasHeader: boolean, options: InspectOptions) {
+  const { settings, positionalNames } = options;
+  const rows = records.slice(hasHeader ? 1 : 0).filter((record) => !record.isFaulty);
+  const fields = hasHeader ? records[0].fields : usualFields(records);
+  if (records[0].filled > MAX_COLUMNS || fields > records[0].cells.length + MAX_COLUMNS) throw tooManyColumns(name);
+  const isEmptyPast = (count: number) => rows.every(({ cells }) => cells.slice(count).every((cell) => cell === ''));
+  const fits = ({ length }: readonly string[]) => length === fields || (length < fields && isEmptyPast(length));
+
+  let names: readonly string[];
+  if (settings.columns) {
+    names = settings.columns;
+    if (!fits(names)) {
+      throw new SourceError(`${name} has ${plural(fields, 'field')} in a row, but columns names ${names.length}`);
+    }
+  } else if (hasHeader) {
+    names = records[0].cells.map((cell) => cell.trim());
+  } else if (positionalNames.length > 0 && fits(positionalNames)) {
+    names = positionalNames;
+  } else {
+    names = Array.from({ length: fields }, (_, field) => `column_${field + 1}`);
+  }
+  // An empty field too many is a delimiter at the end of each line only if every row has it. Else it may be a shift.
+  const rowFields = rows.at(0)?.fields ?? 0;
+  const isTerminated = rowFields > fields && isEmptyPast(fields) && rows.every((row) => row.fields === rowFields);
+  const length = isTerminated ? rowFields : fields;
+  const isAlwaysPadded = rows.length > 0 && rows.every((row) => row.fields === length);
+  return {
+    names: Array.from({ length }, (_, field) => names[field] ?? ''),
+    minFields: isAlwaysPadded && isTerminated ? length : names.findLastIndex((field) => field !== '') + 1,
+  };
+}
+
+function checkNames(name: string, columns: readonly string[]): void {
+  if (columns.length > MAX_COLUMNS) throw tooManyColumns(name);
+  const seen = new Set<string>();
+  for (const column of columns) {
+    if (seen.has(column)) {
+      throw new SourceError(
+        `${name} has a duplicate column: ${JSON.stringify(column)} is named twice. ` +
+          'Rename one, or set columns, or set header to false if the first line is a row',
+      );
+    }
+    if (column.includes('\0')) throw new SourceError(`${name} has a NUL byte in its header; set encoding`);
+    seen.add(column);
+  }
+}
+
+async function tryLayout(sample: TextSample, layout: CsvLayout, offset: number, firstLine: number): Promise<Trial> {
+  const scanner = new CsvScanner(sample.name, layout);
+  const isUsed = layout.fieldNames.map((name) => name !== '');
+  const unnamed = isUsed.flatMap((used, field) => (used ? [] : [field]));
+  const visit = () => {
+    const { kinds, starts, ends, rowCount, width } = scanner.batch;
+    for (const field of unnamed) {
+      for (let cell = field; cell < rowCount * width && !isUsed[field]; cell += width) {
+        isUsed[field] = kinds[cell] !== Cell.Null && ends[cell] > starts[cell];
+      }
+    }
+  };
+  const place = () => `${sample.name}, line ${firstLine + scanner.lines}`;
+  return { ...(await surveyText(sample, scanner, { offset, place, visit })), layout, isUsed };
+}
+
+/** The other ways of quoting that the job leaves open, each with the text that would hint at it. */
+function otherQuotings(dialect: Dialect, settings: ReadSettings): { dialect: Dialect; signs: string[] }[] {
+  const { delimiter, quote, escape } = dialect;
+  const others: { dialect: Dialect; signs: string[] }[] = [];
+  if (settings.escape === undefined && quote !== 'none') {
+    const other = escape === 'double' ? 'backslash' : 'double';
+    others.push({ dialect: { ...dialect, escape: other }, signs: [`\\${quote}`] });
+  }
+  if (settings.quote === undefined && quote === '"') {
+    others.push({ dialect: { ...dialect, quote: "'" }, signs: [`${delimiter}'`, `'${delimiter}`] });
+  }
+  return others;
+}
+
+/** Another way of quoting must explain most of the malformed records, or they are simply bad rows. */
+async function chooseQuoting(
+  draft: CsvLayout,
+  settings: ReadSettings,
+  attempt: (layout: CsvLayout) => Promise<Trial>,
+): Promise<Trial> {
+  let best = await attempt(draft);
+  for (const { dialect } of otherQuotings(draft.dialect, settings)) {
+    if (best.malformed === 0) break;
+    const other = await attempt({ ...draft, dialect });
+    if (other.malformed * 2 <= best.malformed && other.rows >= best.rows) best = other;
+  }
+  return best;
+}

@@ -1,0 +1,152 @@
+import { Cell } from '../../rows/row-batch';
+import { BACKSLASH, CR, LF, SPACE } from '../text/ascii';
+import type { TextBatch } from '../text/text-batch';
+
+export interface Dialect {
+  readonly delimiter: string;
+  /** One character, or `none`. */
+  readonly quote: string;
+  readonly escape: 'double' | 'backslash';
+  readonly lineEnd: 'lf' | 'cr';
+  /** Spaces after a delimiter are not part of the value. */
+  readonly isPadded: boolean;
+}
+
+export const Fault = { None: 0, Unclosed: 1, TextAfterQuote: 2 } as const;
+
+const NO_QUOTE = -1;
+
+/** Splits one record at a time into cells. The text must end with a line end at `end`, which stops every loop. */
+export class FieldSplitter {
+  readonly delimiter: number;
+  readonly quote: number;
+  readonly newline: number;
+  // What the last record held.
+  fields = 0;
+  /** Fields that are quoted or hold something. */
+  filled = 0;
+  /** Line ends inside quotes. */
+  breaks = 0;
+  fault: number = Fault.None;
+  /** The quotes around the faulty field, or else around the first that holds a line end. */
+  opening = 0;
+  closing = 0;
+
+  private readonly escape: number;
+  private readonly isPadded: boolean;
+  private readonly nullTokens: readonly Buffer[];
+  private hasEscapes = false;
+
+  /** Only the first `maxFields` of a record are written to the batch. */
+  constructor(
+    dialect: Dialect,
+    private readonly batch: TextBatch,
+    private readonly maxFields: number,
+    nullTokens: readonly string[] = [],
+  ) {
+    this.delimiter = dialect.delimiter.charCodeAt(0);
+    this.quote = dialect.quote === 'none' ? NO_QUOTE : dialect.quote.charCodeAt(0);
+    this.newline = dialect.lineEnd === 'cr' ? CR : LF;
+    this.escape = dialect.escape === 'backslash' ? BACKSLASH : this.quote;
+    this.isPadded = dialect.isPadded;
+    this.nullTokens = nullTokens.filter((token) => token !== '').map((token) => Buffer.from(token));
+  }
+
+  /** Writes the record at `at` from cell `base` on. Returns the position of its line end, or of its fault. */
+  split(bytes: Buffer, at: number, end: number, base: number): number {
+    const { delimiter, quote, newline, maxFields, isPadded } = this;
+    const { kinds, starts, ends } = this.batch;
+    const hasNullTokens = this.nullTokens.length > 0;
+    let fields = 0;
+    let filled = 0;
+    this.breaks = 0;
+    this.fault = Fault.None;
+    for (; ; at++) {
+      let byte = bytes[at];
+      if (isPadded && fields > 0) while (byte === SPACE) byte = bytes[++at];
+      let start = at;
+      let stop: number;
+      let kind: number = Cell.Text;
+      if (byte === quote) {
+        const hadBreaks = this.breaks > 0;
+        stop = this.findClosingQuote(bytes, at + 1, end);
+        at = stop < end ? stop + 1 : end;
+        byte = bytes[at];
+        while (byte !== delimiter && byte !== newline && (byte === CR || byte === SPACE)) byte = bytes[++at];
+        if (stop >= end) this.fault = Fault.Unclosed;
+        else if (byte !== delimiter && byte !== newline) this.fault = Fault.TextAfterQuote;
+        if (!hadBreaks || this.fault !== Fault.None) {
+          this.opening = start;
+          this.closing = stop;
+        }
+        if (this.fault !== Fault.None) break;
+        start++;
+        filled++;
+        if (this.hasEscapes) {
+          const { spare } = this.batch;
+          stop = this.unescape(bytes, start, stop);
+          start = spare;
+        }
+      } else {
+        while (byte !== delimiter && byte !== newline) byte = bytes[++at];
+        stop = at;
+        if (byte === newline) while (stop > start && bytes[stop - 1] === CR) stop--;
+        if (stop === start) {
+          kind = Cell.Null;
+        } else {
+          filled++;
+          if (hasNullTokens && this.isNullToken(bytes, start, stop)) kind = Cell.Null;
+        }
+      }
+      if (fields < maxFields) {
+        kinds[base + fields] = kind;
+        starts[base + fields] = start;
+        ends[base + fields] = stop;
+      }
+      fields++;
+      if (byte === newline) break;
+    }
+    this.fields = fields;
+    this.filled = filled;
+    return at;
+  }
+
+  private findClosingQuote(bytes: Buffer, at: number, end: number): number {
+    const { quote, escape, newline } = this;
+    this.hasEscapes = false;
+    for (; ; at++) {
+      let byte = bytes[at];
+      while (byte !== quote && byte !== newline && byte !== escape) byte = bytes[++at];
+      if (byte === newline) {
+        if (at >= end) return end;
+        this.breaks++;
+      } else if (byte === escape && (bytes[at + 1] === quote || bytes[at + 1] === escape)) {
+        this.hasEscapes = true;
+        at++;
+      } else if (byte === quote) {
+        return at;
+      }
+    }
+  }
+
+  /** Copies a value into the spare room, and returns where the copy ends. */
+  private unescape(bytes: Buffer, at: number, stop: number): number {
+    const { quote, escape } = this;
+    let out = this.batch.spare;
+    for (; at < stop; at++) {
+      if (bytes[at] === escape && (bytes[at + 1] === quote || bytes[at + 1] === escape)) at++;
+      bytes[out++] = bytes[at];
+    }
+    return (this.batch.spare = out);
+  }
+
+  private isNullToken(bytes: Buffer, start: number, stop: number): boolean {
+    for (const token of this.nullTokens) {
+      if (token.length !== stop - start) continue;
+      let same = 0;
+      while (same < token.length && token[same] === bytes[start + same]) same++;
+      if (same === token.length) return true;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,98 @@
+import { SourceError } from '../../job/errors';
+import type { FileColumn } from '../../rows/columns';
+import { CLOSE_BRACE, COMMA, OPEN_BRACE } from '../text/ascii';
+import { Key, RecordParser, UNWANTED } from './record-parser';
+import { FAILED } from './syntax';
+
+const GEOMETRY = 'geometry';
+const ID = 'id';
+
+/** What the features of a file have besides their properties. */
+export interface FeatureFacts {
+  readonly hasId: boolean;
+  readonly srid?: number;
+}
+
+/** The properties in order, then the feature's id unless a property has that name, then the geometry. */
+export function featureColumns(properties: readonly string[], { hasId, srid }: FeatureFacts): FileColumn[] {
+  return [
+    ...properties.map((name) => ({ name: name === GEOMETRY ? 'properties.geometry' : name })),
+    ...(hasId && !properties.some(isIdName) ? [{ name: ID }] : []),
+    { name: GEOMETRY, declaredType: 'geometry', ...(srid !== undefined && { srid }) },
+  ];
+}
+
+const isIdName = (name: string): boolean => name.toLowerCase() === ID;
+
+/** The SRID of a `crs` member, which GeoJSON had before RFC 7946. */
+export function sridOf(name: string, crsText: string): number | undefined {
+  const crs = JSON.parse(crsText) as { properties?: { name?: unknown; code?: unknown } } | null;
+  if (crs === null) return undefined;
+  const label = String(crs.properties?.name ?? `EPSG:${crs.properties?.code}`);
+  if (/CRS:?84$/i.test(label)) return 4326;
+  const code = /EPSG\b.*?[:/](\d+)$/i.exec(label)?.[1];
+  if (code) return Number(code);
+  throw new SourceError(`${name} has a crs with no EPSG code: ${crsText.slice(0, 200)}. Remove it and set srid`);
+}
+
+/** Rejected features stand alone, so an empty collection in front of them carries the file's crs. */
+export function jsonRejectsHeader({ features }: { readonly features?: FeatureFacts }): string {
+  if (features?.srid === undefined) return '';
+  const crs = { type: 'name', properties: { name: `EPSG:${features.srid}` } };
+  return `${JSON.stringify({ type: 'FeatureCollection', crs, features: [] })}\n`;
+}
+
+/** Reads a Feature as a record. */
+export class FeatureParser extends RecordParser {
+  /** What the last feature had. */
+  hasId = false;
+  crs: string | undefined;
+  private id = new Key(ID, UNWANTED);
+  private geometry = new Key(GEOMETRY, UNWANTED);
+
+  /** The columns from `first` on are the feature's own. */
+  placeOwnColumns(first: number, wanted: readonly boolean[]): void {
+    const last = this.batch.width - 1;
+    if (wanted[last]) this.geometry = new Key(GEOMETRY, last);
+    if (first < last && wanted[first]) this.id = new Key(ID, first);
+  }
+
+  protected override fields(at: number): number {
+    const { bytes } = this;
+    const start = at;
+    let isFeature = false;
+    this.hasId = false;
+    this.crs = undefined;
+    for (at = this.space(at + 1); bytes[at] !== CLOSE_BRACE || !this.isFirst(start, at); at = this.space(at + 1)) {
+      const keyStart = at;
+      if ((at = this.key(at)) === FAILED) return FAILED;
+      const name = this.text(keyStart, at);
+      const valueStart = this.colon(at);
+      if (valueStart === FAILED || (at = this.member(name, valueStart)) === FAILED) return FAILED;
+      if (name === 'type') isFeature = bytes.toString('latin1', valueStart, at) === '"Feature"';
+      if (name === 'crs') this.crs = bytes.toString('utf8', valueStart, at);
+      at = this.space(at);
+      if (bytes[at] === CLOSE_BRACE) break;
+      if (bytes[at] !== COMMA) return this.fail(at, 'expected a comma or }');
+    }
+    return isFeature ? at + 1 : this.fail(at, 'expected a GeoJSON Feature');
+  }
+
+  private isFirst(brace: number, at: number): boolean {
+    return this.space(brace + 1) === at;
+  }
+
+  private member(name: string, at: number): number {
+    if (name === GEOMETRY) return this.cell(at, this.geometry, 1);
+    if (name === ID) {
+      this.hasId = true;
+      return this.cell(at, this.id, 1);
+    }
+    if (name !== 'properties') return this.value(at, 1);
+    if (this.bytes[at] === OPEN_BRACE) return this.members(at, 2);
+    const next = this.value(at, 1);
+    // PHP writes an empty object as an empty array.
+    if (next === FAILED || /^(null|\[\s*\])$/.test(this.bytes.toString('latin1', at, next))) return next;
+    return this.fail(at, 'expected the properties to be an object');
+  }
+}

@@ -1,0 +1,147 @@
+import { isUtf8 } from 'node:buffer';
+import { Cell } from '../../rows/row-batch';
+import { CLOSE_BRACE, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../text/ascii';
+import { MAX_COLUMNS } from '../text/limits';
+import type { TextBatch } from '../text/text-batch';
+import type { TextWindow } from '../text/window';
+import { FAILED, JsonSyntax, unescapeString } from './syntax';
+
+const LETTER_N = 0x6e;
+export const UNWANTED = -1;
+
+/** A key that records are known to have. */
+export class Key {
+  /** The key that followed this one last time. Records mostly repeat their order, which saves looking keys up. */
+  next: Key | undefined = undefined;
+  /** As JSON.stringify writes it, quotes included. */
+  readonly spelling: Buffer;
+  readonly words: Int32Array;
+
+  constructor(
+    readonly name: string,
+    readonly column: number,
+  ) {
+    this.spelling = Buffer.from(JSON.stringify(name));
+    this.words = Int32Array.from({ length: this.spelling.length >> 2 }, (_, at) => this.spelling.readInt32LE(at * 4));
+  }
+}
+
+/** Turns the members of one object into the cells of the batch's next row. */
+export class RecordParser extends JsonSyntax {
+  readonly keys = new Map<string, Key>();
+  /** The keys of the last record that are not in `keys`. */
+  readonly newKeys = new Set<string>();
+  /** A key of the last record whose string PostgreSQL cannot store. */
+  unstorable: string | undefined = undefined;
+  private readonly beforeFirst = new Key('', UNWANTED);
+  private view: DataView = new DataView(new ArrayBuffer(0));
+  private end = 0;
+
+  constructor(protected readonly batch: TextBatch) {
+    super();
+  }
+
+  attach({ bytes, view, end }: TextWindow): void {
+    this.bytes = bytes;
+    this.view = view;
+    this.end = end;
+    bytes[end] = 0;
+  }
+
+  /** `at` is an opening brace. */
+  record(at: number): number {
+    const { kinds, rowCount, width } = this.batch;
+    for (let cell = rowCount * width, stop = cell + width; cell < stop; cell++) kinds[cell] = Cell.Null;
+    if (this.newKeys.size > 0) this.newKeys.clear();
+    this.unstorable = undefined;
+    this.sawLineEnd = false;
+    return this.fields(at);
+  }
+
+  protected fields(at: number): number {
+    return this.members(at, 1);
+  }
+
+  protected members(at: number, depth: number): number {
+    const { bytes } = this;
+    at = this.space(at + 1);
+    if (bytes[at] === CLOSE_BRACE) return at + 1;
+    for (let previous = this.beforeFirst; ;) {
+      let key = previous.next;
+      if (key !== undefined && this.isAt(key, at)) {
+        at += key.spelling.length;
+      } else {
+        const start = at;
+        if ((at = this.key(at)) === FAILED) return FAILED;
+        key = this.lookUp(start, at);
+        if (key !== undefined) previous.next = key;
+      }
+      if ((at = this.colon(at)) === FAILED) return FAILED;
+      if ((at = key === undefined ? this.value(at, depth) : this.cell(at, key, depth)) === FAILED) return FAILED;
+      previous = key ?? previous;
+      if (bytes[at] !== COMMA) {
+        at = this.space(at);
+        if (bytes[at] === CLOSE_BRACE) return at + 1;
+        if (bytes[at] !== COMMA) return this.fail(at, 'expected a comma or }');
+      }
+      at = this.space(at + 1);
+    }
+  }
+
+  protected cell(at: number, key: Key, depth: number): number {
+    const { bytes, batch } = this;
+    const first = bytes[at];
+    const next = first === QUOTE ? this.string(at) : this.value(at, depth);
+    if (next === FAILED || key.column === UNWANTED) return next;
+    let kind: number = Cell.Exact;
+    let stop = next;
+    if (first === QUOTE) {
+      kind = Cell.Text;
+      at++;
+      stop--;
+      if (this.hasEscapes) {
+        stop = unescapeString(bytes, at, stop, batch.spare);
+        at = batch.spare;
+        if (stop === FAILED) this.unstorable = key.name;
+        else batch.spare = stop;
+      }
+    } else if (first === LETTER_N) {
+      kind = Cell.Null;
+    } else if (first === OPEN_BRACE || first === OPEN_BRACKET) {
+      kind = Cell.Json;
+    }
+    const cell = batch.rowCount * batch.width + key.column;
+    batch.kinds[cell] = kind;
+    batch.starts[cell] = at;
+    batch.ends[cell] = stop;
+    return next;
+  }
+
+  /** The text of the string that was just passed, whose quotes are at `start` and before `stop`. */
+  text(start: number, stop: number): string {
+    const { bytes } = this;
+    return this.hasEscapes
+      ? JSON.parse(bytes.toString('utf8', start, stop))
+      : bytes.toString('utf8', start + 1, stop - 1);
+  }
+
+  private isAt({ spelling, words }: Key, at: number): boolean {
+    if (at + spelling.length > this.end) return false;
+    const { bytes, view } = this;
+    for (let word = 0; word < words.length; word++)
+      if (view.getInt32(at + word * 4, true) !== words[word]) return false;
+    for (let byte = words.length * 4; byte < spelling.length; byte++)
+      if (bytes[at + byte] !== spelling[byte]) return false;
+    return true;
+  }
+
+  private lookUp(start: number, stop: number): Key | undefined {
+    const name = this.text(start, stop);
+    const key = this.keys.get(name);
+    if (key) return key;
+    if (name.includes('\0')) this.unstorable = name.replaceAll('\0', '\\u0000');
+    // A damaged key makes its record malformed later on, and must not become a column.
+    else if (this.newKeys.size <= MAX_COLUMNS && isUtf8(this.bytes.subarray(start, stop))) this.newKeys.add(name);
+    return undefined;
+  }
+}

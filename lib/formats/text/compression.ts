@@ -1,0 +1,104 @@
+import type { Transform } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { setImmediate } from 'node:timers/promises';
+import zlib from 'node:zlib';
+import { codeOf, messageOf, SourceError } from '../../job/errors';
+import { KIB, MIB } from '../../job/units';
+import type { SourceFile } from '../source-file';
+import { ZstdFrames } from './zstd-frames';
+
+type Compression = SourceFile['compression'];
+
+const OUTPUT_BYTES = 512 * KIB;
+const INPUT_BYTES = 256 * KIB;
+const STREAM_OPTIONS = { chunkSize: OUTPUT_BYTES, readableHighWaterMark: 2 * MIB };
+
+export function compressionOf(head: Buffer): Compression {
+  if (head[0] === 0x1f && head[1] === 0x8b) return 'gzip';
+  return ZstdFrames.startsWithFrame(head) ? 'zstd' : 'none';
+}
+
+/** With `isPrefix`, the input is only the start of a file and may end anywhere. */
+export function decompress(
+  name: string,
+  compression: Compression,
+  chunks: AsyncIterable<Buffer>,
+  isPrefix = false,
+): AsyncIterable<Buffer> {
+  if (compression === 'none') return chunks;
+  const damaged = (cause: unknown) =>
+    new SourceError(`${name} is a damaged or incomplete ${compression} file: ${messageOf(cause)}`, { cause });
+  return compression === 'gzip' ? gunzip(chunks, isPrefix, damaged) : unzstd(chunks, isPrefix, damaged);
+}
+
+type Damaged = (cause: unknown) => Error;
+
+async function* gunzip(chunks: AsyncIterable<Buffer>, isPrefix: boolean, damaged: Damaged): AsyncGenerator<Buffer> {
+  const finishFlush = isPrefix ? zlib.constants.Z_SYNC_FLUSH : zlib.constants.Z_FINISH;
+  yield* through(zlib.createGunzip({ ...STREAM_OPTIONS, finishFlush }), chunks, damaged);
+}
+
+async function* unzstd(chunks: AsyncIterable<Buffer>, isPrefix: boolean, damaged: Damaged): AsyncGenerator<Buffer> {
+  const { createZstdDecompress } = zlib as { createZstdDecompress?: (options: object) => Transform };
+  const frames = new ZstdFrames(chunks, isPrefix, damaged);
+  try {
+    while (await frames.hasNext()) {
+      if (createZstdDecompress) {
+        const finishFlush = 0; // ZSTD_e_continue: the frames are already checked for their ends.
+        yield* through(createZstdDecompress({ ...STREAM_OPTIONS, finishFlush }), frames.blocks(), damaged);
+      } else {
+        yield* unzstdInJavaScript(frames.blocks(), damaged);
+      }
+    }
+  } finally {
+    await frames.close();
+  }
+}
+
+/** Node 20 has no zstd of its own. */
+async function* unzstdInJavaScript(blocks: AsyncIterable<Buffer>, damaged: Damaged): AsyncGenerator<Buffer> {
+  const { Decompress } = await import('fzstd');
+  const output: Buffer[] = [];
+  const decoder = new Decompress((data) => output.push(Buffer.from(data)));
+  const push = (block: Buffer, isLast: boolean) => {
+    try {
+      decoder.push(block, isLast);
+    } catch (error) {
+      throw damaged(error);
+    }
+  };
+  for await (const block of blocks) {
+    push(block, false);
+    yield* output.splice(0);
+  }
+}
+
+async function* through(codec: Transform, chunks: AsyncIterable<Buffer>, damaged: Damaged): AsyncGenerator<Buffer> {
+  // A failure on either side destroys the codec, so it surfaces in the loop below.
+  const feeding = pipeline(inLargeChunks(chunks), codec).catch(() => undefined);
+  try {
+    for await (const chunk of codec) {
+      // The thread pool gets its next block only when the event loop turns.
+      await setImmediate();
+      yield chunk as Buffer;
+    }
+  } catch (error) {
+    throw /^(Z_|ZSTD_)/.test(codeOf(error) ?? '') ? damaged(error) : error;
+  } finally {
+    codec.destroy();
+    await feeding;
+  }
+}
+
+async function* inLargeChunks(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const held: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of chunks) {
+    held.push(chunk);
+    size += chunk.length;
+    if (size < INPUT_BYTES) continue;
+    yield held.length === 1 ? held.splice(0)[0] : Buffer.concat(held.splice(0));
+    size = 0;
+  }
+  if (size > 0) yield Buffer.concat(held);
+}

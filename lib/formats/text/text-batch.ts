@@ -1,0 +1,90 @@
+import { isUtf8 } from 'node:buffer';
+import type { MalformedRecord, RowBatch } from '../../rows/row-batch';
+import { CR, LF } from './ascii';
+import type { TextWindow } from './window';
+
+const CELLS_PER_BATCH = 64 * 1024;
+const MAX_ROWS_PER_BATCH = 8192;
+
+/** The one batch that a scanner fills again and again. */
+export class TextBatch implements RowBatch {
+  bytes: Buffer = Buffer.alloc(0);
+  rowCount = 0;
+  malformed: MalformedRecord[] = [];
+  /** The next free byte for unescaped values. */
+  spare = 0;
+  readonly maxRows: number;
+  readonly kinds: Uint8Array;
+  readonly starts: Int32Array;
+  readonly ends: Int32Array;
+  readonly lines: Float64Array;
+  private readonly recordStarts: Int32Array;
+  private readonly recordEnds: Int32Array;
+
+  /** A record may write `extraCells` past its row before it is accepted. */
+  constructor(
+    readonly width: number,
+    extraCells = 0,
+  ) {
+    this.maxRows = Math.min(MAX_ROWS_PER_BATCH, Math.ceil(CELLS_PER_BATCH / Math.max(width, 1)));
+    const cells = this.maxRows * width + extraCells;
+    this.kinds = new Uint8Array(cells);
+    this.starts = new Int32Array(cells);
+    this.ends = new Int32Array(cells);
+    this.lines = new Float64Array(this.maxRows);
+    this.recordStarts = new Int32Array(this.maxRows);
+    this.recordEnds = new Int32Array(this.maxRows);
+  }
+
+  reset(window: TextWindow): void {
+    this.bytes = window.bytes;
+    this.spare = window.spare;
+    this.rowCount = 0;
+    this.malformed = [];
+  }
+
+  /** Accepts the cells that were written for the next row. */
+  addRow(line: number, start: number, end: number): void {
+    const row = this.rowCount++;
+    this.lines[row] = line;
+    this.recordStarts[row] = start;
+    this.recordEnds[row] = end;
+  }
+
+  addMalformed(line: number, start: number, end: number, reason: string, column?: string): void {
+    this.malformed.push({ line, reason, original: this.text(start, end), ...(column !== undefined && { column }) });
+  }
+
+  original(row: number): string {
+    return this.text(this.recordStarts[row], this.recordEnds[row]);
+  }
+
+  /** Turns the rows that PostgreSQL cannot store as text into malformed records. */
+  rejectBadText(encoding: string, columnNames: readonly string[]): void {
+    const { width, kinds, starts, ends } = this;
+    const faultOf = (start: number, end: number): string | undefined => {
+      const text = this.bytes.subarray(start, end);
+      if (text.includes(0)) return 'holds a NUL byte, which PostgreSQL cannot store';
+      return isUtf8(text) ? undefined : `is not valid ${encoding.toUpperCase()}; if the file has another, set encoding`;
+    };
+    const count = this.rowCount;
+    this.rowCount = 0;
+    for (let row = 0; row < count; row++) {
+      const [start, end, base] = [this.recordStarts[row], this.recordEnds[row], row * width];
+      const fault = faultOf(start, end);
+      if (fault) {
+        const column = columnNames.find((_, c) => kinds[base + c] && faultOf(starts[base + c], ends[base + c]));
+        this.addMalformed(this.lines[row], start, end, `the text ${fault}`, column);
+        continue;
+      }
+      for (const cells of [kinds, starts, ends]) cells.copyWithin(this.rowCount * width, base, base + width);
+      this.addRow(this.lines[row], start, end);
+    }
+    this.malformed.sort((a, b) => a.line - b.line);
+  }
+
+  private text(start: number, end: number): string {
+    while (end > start && (this.bytes[end - 1] === LF || this.bytes[end - 1] === CR)) end--;
+    return this.bytes.toString('utf8', start, end);
+  }
+}

@@ -1,0 +1,30 @@
+import type { SourceFile } from '../source-file';
+
+/** The `to` of a file that must be unpacked. */
+export const UNPACKED_END = 2 ** 32;
+
+/** What the details of every text format hold. */
+export interface TextDetails {
+  readonly encoding: string;
+  /** Where the records start, in the text once it is unpacked and in UTF-8. */
+  readonly offset: number;
+  /** Only a sample was seen, so a reader must report what contradicts it. */
+  readonly isSampled: boolean;
+  /** The encoding is a guess from a sample that was all ASCII. */
+  readonly isEncodingOpen: boolean;
+  /** The job names an encoding other than UTF-8, which only a byte order mark outranks. */
+  readonly needsBom: boolean;
+  /** Set on an unpacked part that another follows. */
+  readonly continues?: boolean;
+}
+
+/** What a format finds out about a text. */
+export interface TextFindings<Details> extends Pick<
+  SourceFile<Details>,
+  'format' | 'columns' | 'firstLine' | 'lineNoun' | 'detected' | 'details'
+> {
+  readonly offset: number;
+  /** The records that were looked at, and their size. */
+  readonly records: number;
+  readonly recordBytes: number;
+}

@@ -1,0 +1,49 @@
+import type { ByteSource, SourceFile } from './source-file';
+import { type TextFile, TextReader } from './text-reader';
+import { UTF8 } from './text/encoding';
+
+/** Writes the records of a file as plain UTF-8 parts of about `partBytes`, and describes each part. */
+export async function unpackFile(
+  source: ByteSource,
+  packed: SourceFile,
+  partBytes: number,
+  writePart: (body: AsyncIterable<Buffer>) => Promise<void>,
+): Promise<SourceFile[]> {
+  const file = packed as TextFile;
+  const reader = new TextReader(source, file, file, [], partBytes);
+  const blocks = reader.blocks();
+  const parts: TextFile[] = [];
+  try {
+    let block = await blocks.next();
+    let lines = 0;
+    let handover = {};
+    while (!block.done) {
+      const linesBefore = lines;
+      const details = { ...file.details, ...handover, encoding: UTF8, offset: 0 };
+      let size = 0;
+      const body = async function* (): AsyncGenerator<Buffer> {
+        while (!block.done && size < partBytes) {
+          size += block.value.length;
+          ({ lines, handover } = reader);
+          yield Buffer.from(block.value);
+          block = await blocks.next();
+        }
+      };
+      await writePart(body());
+      parts.push({
+        ...file,
+        compression: 'none',
+        estimatedRows: lines - linesBefore,
+        estimatedBytes: size,
+        cuts: file.lineNoun === 'line' ? 'anywhere' : 'known',
+        from: 0,
+        to: size,
+        firstLine: file.firstLine + linesBefore,
+        details: { ...details, continues: !block.done },
+      });
+    }
+    return parts;
+  } finally {
+    await blocks.return(undefined);
+  }
+}
