@@ -4,7 +4,9 @@ import { Cell } from '../../rows/row-batch';
 import { isUtc } from '../../rows/time-zone';
 import type { SpellingOptions } from './options';
 import { UNSURE, type Memory, type Output } from './output';
-import { putFloat, putInteger, writeFloat, writeInteger, writeNumeric } from './write-numbers';
+import { putFloat, writeFloat } from './write-floats';
+import { putInteger, writeInteger } from './write-integers';
+import { writeNumeric } from './write-numerics';
 import { copyBytes, fitsLength, writeBoolean, writeBytea, writeJson, writeText, writeUuid } from './write-strings';
 import { copyMicroseconds, putDay, writeDate, writeTimestamp } from './write-times';
 

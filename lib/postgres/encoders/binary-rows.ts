@@ -3,15 +3,19 @@ import { Cell, type RowBatch } from '../../rows/row-batch';
 import { FIELD_MARGIN } from './binary-field';
 import type { ColumnEncoder } from './column-encoder';
 import type { EncoderOptions } from './options';
-import { UNSURE, viewOf, type Output } from './output';
+import { memoryOf, UNSURE, writeEachRow, type Memory, type Output } from './output';
 import type { BinaryRows, CellFault, UnsureCell } from './results';
-import { putInteger } from './write-numbers';
+import { putInteger } from './write-integers';
 
 /** The signature, no flags, and no header extension. */
 export const BINARY_HEADER = Buffer.concat([Buffer.from('PGCOPY\n\xff\r\n\0', 'latin1'), Buffer.alloc(8)]);
 export const BINARY_TRAILER = Buffer.from([0xff, 0xff]);
 
-const NULL_LENGTH = -1;
+function writeNull(out: Output, at: number): number {
+  out.reserve(at, 4);
+  out.view.setInt32(at, -1);
+  return at + 4;
+}
 
 function writeExtras(batch: RowBatch, row: number, options: EncoderOptions, out: Output, at: number): number {
   if (options.placeBase !== undefined) {
@@ -20,11 +24,88 @@ function writeExtras(batch: RowBatch, row: number, options: EncoderOptions, out:
     at = putInteger(options.placeBase + batch.lines[row], 8, out.view, at + 4);
   }
   if (!options.keepOriginal) return at;
-  const original = batch.original(row);
-  out.reserve(at, original.length * 3 + 4);
-  const length = out.bytes.write(original, at + 4);
-  out.view.setInt32(at, length);
-  return at + 4 + length;
+  const next = out.writeString(batch.original(row), at + 4);
+  out.view.setInt32(at, next - at - 4);
+  return next;
+}
+
+/** What a step returns in place of a position when the row is bad. */
+const FAULT = -2;
+
+/** A call for each row, not one long loop, so that V8 optimises whole functions and keeps them from batch to batch. */
+class TupleWriter {
+  readonly faults: CellFault[] = [];
+  readonly unsure: UnsureCell[] = [];
+  private readonly source: Memory;
+  private readonly extras: number;
+
+  constructor(
+    private readonly columns: readonly ColumnEncoder[],
+    private readonly options: EncoderOptions,
+    private readonly batch: RowBatch,
+    private readonly out: Output,
+  ) {
+    this.source = memoryOf(batch.bytes);
+    this.extras = Number(options.placeBase !== undefined) + Number(options.keepOriginal ?? false);
+  }
+
+  /** Returns the position after the row, which is `used` again if the row is left out. */
+  writeRow(row: number, used: number): number {
+    const { columns, batch, source, out, unsure } = this;
+    const { kinds, starts, ends } = batch;
+    const firstCell = row * batch.width;
+    const unsureBefore = unsure.length;
+    out.reserve(used, 2);
+    out.view.setInt16(used, columns.length + this.extras);
+    let at = used + 2;
+    for (let binding = 0; binding < columns.length; binding++) {
+      const column = columns[binding];
+      if (column.field >= 0) {
+        const index = firstCell + column.field;
+        const kind = kinds[index];
+        if (kind !== Cell.Null) {
+          const start = starts[index];
+          const end = ends[index];
+          out.reserve(at, end - start + FIELD_MARGIN);
+          const next = column.binary.write(kind, source, start, end, out, at + 4);
+          if (next >= 0) {
+            out.view.setInt32(at, next - at - 4);
+            at = next;
+            continue;
+          }
+        } else if (!column.notNull) {
+          at = writeNull(out, at);
+          continue;
+        }
+      }
+      if ((at = this.writeRespelled(row, binding, at)) === FAULT) {
+        unsure.length = unsureBefore;
+        return used;
+      }
+    }
+    if (unsure.length > unsureBefore) return used;
+    return this.extras ? writeExtras(batch, row, this.options, out, at) : at;
+  }
+
+  private writeRespelled(row: number, binding: number, at: number): number {
+    const { out } = this;
+    const column = this.columns[binding];
+    let next = column.writeTidied(this.batch, row, out, at + 4);
+    if (next === UNSURE) {
+      const text = column.respell(this.batch, row);
+      if (text === null) return writeNull(out, at);
+      if (text instanceof Refusal) {
+        this.faults.push({ row, column: column.name, reason: text.reason });
+        return FAULT;
+      }
+      if ((next = column.writeRespelled(text, out, at + 4)) === UNSURE) {
+        this.unsure.push({ row, binding, text });
+        return at;
+      }
+    }
+    out.view.setInt32(at, next - at - 4);
+    return next;
+  }
 }
 
 export function binaryRows(
@@ -33,54 +114,6 @@ export function binaryRows(
   batch: RowBatch,
   out: Output,
 ): BinaryRows {
-  const { kinds, starts, ends, width, rowCount } = batch;
-  const source = { bytes: batch.bytes, view: viewOf(batch.bytes) };
-  const extras = Number(options.placeBase !== undefined) + Number(options.keepOriginal ?? false);
-  const faults: CellFault[] = [];
-  const unsure: UnsureCell[] = [];
-  let rows = 0;
-  let used = 0;
-
-  nextRow: for (let row = 0; row < rowCount; row++) {
-    const unsureBefore = unsure.length;
-    out.reserve(used, 2);
-    out.view.setInt16(used, columns.length + extras);
-    let at = used + 2;
-    for (let binding = 0; binding < columns.length; binding++) {
-      const column = columns[binding];
-      const index = row * width + column.field;
-      const kind = column.field < 0 ? Cell.Null : kinds[index];
-      let next = UNSURE;
-      if (kind !== Cell.Null) {
-        const start = starts[index];
-        const end = ends[index];
-        out.reserve(at, end - start + FIELD_MARGIN);
-        next = column.binary.write(kind, source, start, end, out, at + 4);
-      }
-      if (next === UNSURE) {
-        const text = column.respell(batch, row);
-        out.reserve(at, 4);
-        if (text === null) {
-          out.view.setInt32(at, NULL_LENGTH);
-          at += 4;
-          continue;
-        }
-        if (text instanceof Refusal) {
-          faults.push({ row, column: column.name, reason: text.reason });
-          unsure.length = unsureBefore;
-          continue nextRow;
-        }
-        if ((next = column.writeRespelled(text, out, at + 4)) === UNSURE) {
-          unsure.push({ row, binding, text });
-          continue;
-        }
-      }
-      out.view.setInt32(at, next - at - 4);
-      at = next;
-    }
-    if (unsure.length > unsureBefore) continue;
-    used = extras ? writeExtras(batch, row, options, out, at) : at;
-    rows++;
-  }
-  return { data: out.bytes.subarray(0, used), rows, faults, unsure };
+  const writer = new TupleWriter(columns, options, batch, out);
+  return { ...writeEachRow(writer, batch.rowCount, out), faults: writer.faults, unsure: writer.unsure };
 }

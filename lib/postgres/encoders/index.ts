@@ -4,7 +4,8 @@ import { ColumnEncoder } from './column-encoder';
 import type { ColumnBinding, EncoderOptions } from './options';
 import { Output } from './output';
 import type { BinaryRows, CopyRows, UnsureCell, ValueRows } from './results';
-import { textRows, unsureCells, valueRows } from './text-rows';
+import { textRows } from './text-rows';
+import { unsureCells, valueRows } from './value-rows';
 
 export { BINARY_HEADER, BINARY_TRAILER } from './binary-rows';
 export type { ColumnBinding, EncoderOptions } from './options';

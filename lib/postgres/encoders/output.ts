@@ -1,10 +1,15 @@
-export const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Bytes with a view of them, for reading or writing several at once. */
 export interface Memory {
   readonly bytes: Buffer;
   readonly view: DataView;
 }
+
+export const memoryOf = (bytes: Buffer): Memory => ({ bytes, view: viewOf(bytes) });
+
+/** Below this, a loop is quicker than a call into Node. */
+const NATIVE_WRITE_CHARACTERS = 48;
 
 /** What a writer returns, in place of the position after its value, when it cannot vouch for the value. */
 export const UNSURE = -1;
@@ -26,11 +31,38 @@ export class Output implements Memory {
     if (used + more > this.capacity) this.grow(used, more);
   }
 
+  /** Makes room for the text, writes it as UTF-8, and returns the position after it. */
+  writeString(text: string, at: number): number {
+    const short = text.length < NATIVE_WRITE_CHARACTERS;
+    this.reserve(at, short ? text.length * 3 : Buffer.byteLength(text));
+    const { bytes } = this;
+    let done = 0;
+    if (short)
+      for (; done < text.length && text.charCodeAt(done) < 0x80; done++) bytes[at + done] = text.charCodeAt(done);
+    return at + (done === text.length ? done : bytes.write(text, at));
+  }
+
   private grow(used: number, more: number): void {
     this.capacity = Math.max(used + more, this.capacity * 2);
     const bytes = Buffer.allocUnsafeSlow(this.capacity);
-    this.bytes.copy(bytes, 0, 0, used);
+    this.bytes.copy(bytes, 0, 0, Math.min(used, this.bytes.length));
     this.bytes = bytes;
     this.view = viewOf(bytes);
   }
+}
+
+/** `writeRow` returns the position after the row, or the one that it was given to leave the row out. */
+export function writeEachRow(
+  writer: { writeRow(row: number, used: number): number },
+  rowCount: number,
+  out: Output,
+): { data: Buffer; rows: number } {
+  let rows = 0;
+  let used = 0;
+  for (let row = 0; row < rowCount; row++) {
+    const next = writer.writeRow(row, used);
+    if (next > used) rows++;
+    used = next;
+  }
+  return { data: out.bytes.subarray(0, used), rows };
 }

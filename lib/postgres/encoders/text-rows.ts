@@ -1,9 +1,10 @@
 import { Refusal } from '../../rows/refusal';
-import { Cell, type RowBatch } from '../../rows/row-batch';
+import type { RowBatch } from '../../rows/row-batch';
 import type { ColumnEncoder } from './column-encoder';
 import type { EncoderOptions } from './options';
-import { UNSURE, viewOf, type Memory, type Output } from './output';
-import type { CellFault, CopyRows, UnsureCell, ValueRows } from './results';
+import { memoryOf, UNSURE, writeEachRow, type Memory, type Output } from './output';
+import type { CellFault, CopyRows } from './results';
+import { extraFields } from './value-rows';
 
 const [TAB, LINE_FEED, BACKSLASH, COMMA, POINT, N] = Buffer.from('\t\n\\,.N');
 const ESCAPED: Readonly<Record<string, string>> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
@@ -11,14 +12,6 @@ const ESCAPED: Readonly<Record<string, string>> = { '\\': '\\\\', '\t': '\\t', '
 const ESCAPE_LETTERS = new Uint8Array(256);
 for (const [character, escaped] of Object.entries(ESCAPED))
   ESCAPE_LETTERS[character.charCodeAt(0)] = escaped.charCodeAt(1);
-
-const memoryOf = ({ bytes }: RowBatch): Memory => ({ bytes, view: viewOf(bytes) });
-
-/** Whether the bytes of a cell are text for the server as they stand, but for a NUL or a decimal comma. */
-function goesAsItStands(column: ColumnEncoder, kind: number, source: Memory, start: number, end: number): boolean {
-  if (kind === Cell.Null || kind > Cell.Json) return false;
-  return column.isVerbatim ? end > start : column.isPlain(kind, source, start, end);
-}
 
 /** Needs room for twice the cell. Returns UNSURE at a NUL. */
 function writeEscaped({ bytes, view }: Memory, start: number, end: number, out: Output, at: number): number {
@@ -53,40 +46,35 @@ function writeField(text: string | null, out: Output, at: number): number {
     out.bytes[at++] = BACKSLASH;
     out.bytes[at++] = N;
   } else {
-    const escaped = text.replace(/[\\\t\n\r]/g, (character) => ESCAPED[character]);
-    out.reserve(at, escaped.length * 3 + 1);
-    at += out.bytes.write(escaped, at);
+    at = out.writeString(/[\\\t\n\r]/.test(text) ? text.replace(/[\\\t\n\r]/g, (raw) => ESCAPED[raw]) : text, at);
+    out.reserve(at, 1);
   }
   out.bytes[at] = TAB;
   return at + 1;
 }
 
-function extraFields(batch: RowBatch, row: number, { placeBase, keepOriginal }: EncoderOptions): string[] {
-  const fields = placeBase === undefined ? [] : [String(placeBase + batch.lines[row])];
-  if (keepOriginal) fields.push(`\\x${Buffer.from(batch.original(row)).toString('hex')}`);
-  return fields;
-}
+class LineWriter {
+  readonly faults: CellFault[] = [];
+  private readonly source: Memory;
 
-export function textRows(
-  columns: readonly ColumnEncoder[],
-  options: EncoderOptions,
-  batch: RowBatch,
-  out: Output,
-  skip?: ReadonlySet<number>,
-): CopyRows {
-  const { kinds, starts, ends, width, rowCount } = batch;
-  const source = memoryOf(batch);
-  const hasExtras = options.placeBase !== undefined || options.keepOriginal;
-  const faults: CellFault[] = [];
-  let rows = 0;
-  let used = 0;
+  constructor(
+    private readonly columns: readonly ColumnEncoder[],
+    private readonly options: EncoderOptions,
+    private readonly batch: RowBatch,
+    private readonly out: Output,
+    private readonly skip?: ReadonlySet<number>,
+  ) {
+    this.source = memoryOf(batch.bytes);
+  }
 
-  nextRow: for (let row = 0; row < rowCount; row++) {
-    if (skip?.has(row)) continue;
+  writeRow(row: number, used: number): number {
+    const { batch, source, options, out } = this;
+    if (this.skip?.has(row)) return used;
+    const { kinds, starts, ends } = batch;
     let at = used;
-    for (const column of columns) {
-      const index = row * width + column.field;
-      if (column.field >= 0 && goesAsItStands(column, kinds[index], source, starts[index], ends[index])) {
+    for (const column of this.columns) {
+      const index = row * batch.width + column.field;
+      if (column.field >= 0 && column.goesAsItStands(kinds[index], source, starts[index], ends[index])) {
         out.reserve(at, (ends[index] - starts[index]) * 2 + 1);
         const next = writeEscaped(source, starts[index], ends[index], out, at);
         if (next !== UNSURE) {
@@ -98,76 +86,26 @@ export function textRows(
       }
       const text = column.respell(batch, row);
       if (text instanceof Refusal) {
-        faults.push({ row, column: column.name, reason: text.reason });
-        continue nextRow;
+        this.faults.push({ row, column: column.name, reason: text.reason });
+        return used;
       }
       at = writeField(text, out, at);
     }
-    if (hasExtras) for (const text of extraFields(batch, row, options)) at = writeField(text, out, at);
+    for (const text of extraFields(batch, row, options)) at = writeField(text, out, at);
+    // A row of no fields is an empty line.
     if (at === used) at = writeField('', out, at);
     out.bytes[at - 1] = LINE_FEED;
-    used = at;
-    rows++;
+    return at;
   }
-  return { data: out.bytes.subarray(0, used), rows, faults };
 }
 
-function valueOf(column: ColumnEncoder, batch: RowBatch, source: Memory, row: number): string | null | Refusal {
-  const index = row * batch.width + column.field;
-  if (column.field < 0 || column.isVerbatim) return column.respell(batch, row);
-  const start = batch.starts[index];
-  const end = batch.ends[index];
-  if (!goesAsItStands(column, batch.kinds[index], source, start, end)) return column.respell(batch, row);
-  const text = batch.bytes.toString('utf8', start, end);
-  return column.binary.decimalComma ? text.replace(',', '.') : text;
-}
-
-export function valueRows(
+export function textRows(
   columns: readonly ColumnEncoder[],
   options: EncoderOptions,
   batch: RowBatch,
+  out: Output,
   skip?: ReadonlySet<number>,
-): ValueRows {
-  const source = memoryOf(batch);
-  const values: (string | null)[] = [];
-  const faults: CellFault[] = [];
-  let rows = 0;
-  nextRow: for (let row = 0; row < batch.rowCount; row++) {
-    if (skip?.has(row)) continue;
-    const before = values.length;
-    for (const column of columns) {
-      const value = valueOf(column, batch, source, row);
-      if (value instanceof Refusal) {
-        faults.push({ row, column: column.name, reason: value.reason });
-        values.length = before;
-        continue nextRow;
-      }
-      values.push(value);
-    }
-    values.push(...extraFields(batch, row, options));
-    rows++;
-  }
-  return { values, rows, faults };
-}
-
-export function unsureCells(columns: readonly ColumnEncoder[], batch: RowBatch): UnsureCell[] {
-  const { kinds, starts, ends } = batch;
-  const source = memoryOf(batch);
-  const cells: UnsureCell[] = [];
-  for (let row = 0; row < batch.rowCount; row++) {
-    const before = cells.length;
-    for (let binding = 0; binding < columns.length; binding++) {
-      const column = columns[binding];
-      const index = row * batch.width + column.field;
-      const kind = column.field < 0 ? Cell.Null : kinds[index];
-      if (kind !== Cell.Null && !column.isDomain && column.isPlain(kind, source, starts[index], ends[index])) continue;
-      const text = valueOf(column, batch, source, row);
-      if (text instanceof Refusal) {
-        cells.length = before;
-        break;
-      }
-      if (text !== null && (column.isDomain || !column.isSure(text))) cells.push({ row, binding, text });
-    }
-  }
-  return cells;
+): CopyRows {
+  const writer = new LineWriter(columns, options, batch, out, skip);
+  return { ...writeEachRow(writer, batch.rowCount, out), faults: writer.faults };
 }

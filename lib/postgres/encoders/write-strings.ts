@@ -85,8 +85,8 @@ export function writeBytea(source: Memory, start: number, end: number, out: Outp
   return writeText(source, start, end, out, at);
 }
 
-const wordOf = (text: string): number => Buffer.from(text).readInt32LE();
-const [TRUE, FALS] = [wordOf('true'), wordOf('fals')];
+const wordOf = (text: string): number => Buffer.from(text).readIntLE(0, text.length);
+const [TRUE, FALS, YE, NO] = ['true', 'fals', 'ye', 'no'].map(wordOf);
 const ONE_LETTER = new Int8Array(256).fill(-1);
 for (const byte of Buffer.from('1tTyY')) ONE_LETTER[byte] = 1;
 for (const byte of Buffer.from('0fFnN')) ONE_LETTER[byte] = 0;
@@ -96,6 +96,9 @@ export function writeBoolean(source: Memory, start: number, end: number, out: Ou
   const length = end - start;
   let value = -1;
   if (length === 1) value = ONE_LETTER[bytes[start]];
+  else if (length === 2) value = (source.view.getInt16(start, true) | 0x2020) === NO ? 0 : -1;
+  else if (length === 3)
+    value = (source.view.getInt16(start, true) | 0x2020) === YE && (bytes[end - 1] | 32) === 0x73 ? 1 : -1;
   else if (length === 4 || length === 5) {
     const lower = source.view.getInt32(start, true) | 0x20202020;
     if (length === 4 && lower === TRUE) value = 1;

@@ -1,7 +1,7 @@
 import { NO_DAY, SECONDS_PER_DAY } from '../../rows/calendar';
 import { isoDay, IsoScanner } from '../../rows/iso-scanner';
 import { UNSURE, type Output } from './output';
-import { putMillions } from './write-numbers';
+import { putMillions } from './write-integers';
 
 /** PostgreSQL counts from 2000-01-01. */
 const EPOCH_DAY = 10_957;
@@ -12,7 +12,7 @@ const iso = new IsoScanner();
 
 /** 1 for `infinity`, -1 for `-infinity`, else 0. */
 function infinitySign(bytes: Buffer, start: number, end: number): number {
-  const text = end - start <= 9 ? bytes.toString('latin1', start, end) : '';
+  const text = end - start <= 9 && bytes[end - 1] > 0x39 ? bytes.toString('latin1', start, end) : '';
   return text === 'infinity' ? 1 : text === '-infinity' ? -1 : 0;
 }
 

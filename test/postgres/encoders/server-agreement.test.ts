@@ -127,6 +127,43 @@ test('timestamps with no offset are read in the zone of the session', async () =
   expect(results.map((result) => (result.fault ? REFUSED : result))).toEqual(await serverReads('timestamptz', texts));
 });
 
+test('doubles printed with 16 to 19 digits are rounded correctly', async () => {
+  const texts = sample(matching(/^(0\.0{0,3}[0-9]{16,19}|[1-9][0-9]{0,6}\.[0-9]{13,16}|[1-9][0-9]{15}\.[05])$/), 5000);
+  const { results, sure } = await load('float8', texts);
+  expect(results.map(Number)).toEqual(texts.map(Number));
+  expect(sure).toHaveLength(texts.length);
+});
+
+const localNumbers = matching(/^-?[0-9]{1,4}([.,][0-9]{3}){0,2}([.,](0{1,3}|[0-9]{1,4}))?$/);
+const localDates = joined(
+  matching(
+    /^([01]?[0-9]\/[0-2]?[0-9]\/20[0-9]{2}|[0-3][0-9]\.[01][0-9]\.20[0-9]{2}|20[0-9]{2}[/-][01]?[0-9][/-][0-3]?[0-9])$/,
+  ),
+  matching(/^([ T][0-2]?[0-9]:[0-5][0-9](:[0-6][0-9](\.[0-9]{1,7})?)?(Z|\+02)?( [AP]M)?)?$/),
+);
+
+test.each([
+  ['int8', localNumbers],
+  ['numeric', localNumbers],
+  ['float8', localNumbers],
+  ['date', localDates],
+  ['timestamp', localDates],
+  ['timestamptz', localDates],
+])('the shortcuts for %s give what the full respelling gives', async (type, arbitrary) => {
+  const texts = withSlips(arbitrary, '-/.,: 0');
+  // A space in front keeps a cell off every shortcut.
+  const spaced = texts.map((text) => ` ${text}`);
+  for (const conventions of [
+    {},
+    { pointInDoubt: true },
+    { dateOrder: 'dmy', decimalMark: ',' },
+    { dateOrder: 'mdy', decimalMark: '.' },
+  ]) {
+    const options = { conventions, timeZone: conventions.dateOrder === 'dmy' ? 'Europe/Berlin' : 'UTC' };
+    expect((await load(type, texts, options)).results).toEqual((await load(type, spaced, options)).results);
+  }
+});
+
 const microseconds = fc.oneof(
   fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n),
   fc.bigInt(-(2n ** 58n), 2n ** 58n),
