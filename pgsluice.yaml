@@ -5,11 +5,15 @@ jobs:
     table: orders
     mode: upsert
 
-  # Used by `npm run smoke`.
+  # For `npm run smoke`: small chunks and bands, so that small files take the paths of large ones.
   smoke:
     prefix: incoming/smoke/
     table: pgsluice_smoke
     mode: replace
+    chunkSize: 256KiB
+    bands:
+      - { below: 10000, method: copy, batchSize: 1000, workers: 1 }
+      - { method: aws-s3, batchSize: 1000, workers: 4 }
 
 stack:
   name: pgsluice

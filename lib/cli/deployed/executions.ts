@@ -1,0 +1,154 @@
+import { randomUUID } from 'node:crypto';
+import type * as Sfn from '@aws-sdk/client-sfn';
+import { errorOfFailure, type Outcome } from '../../job/deployment';
+import { UsageError } from '../../job/errors';
+import { executionName } from '../../job/execution-name';
+import type { ExportReport } from '../../job/export-job';
+import { outcomeKey, type RunKind } from '../../job/names';
+import type { Report, ReportedError } from '../../job/report';
+import { type DeployedLoader, findLoader, type StackOptions } from './stack';
+
+export interface ExecutionInput {
+  readonly job?: string;
+  readonly source?: string;
+  readonly force?: boolean;
+}
+
+/** An execution, with its report once it has one. */
+export interface Run {
+  readonly name: string;
+  readonly kind: RunKind;
+  readonly status: Sfn.ExecutionStatus;
+  readonly input: ExecutionInput;
+  readonly startedAt: string;
+  readonly seconds: number;
+  readonly report?: Report | ExportReport;
+  readonly error?: ReportedError;
+  readonly consoleUrl: string;
+}
+
+export interface ChunkCounts {
+  readonly done: number;
+  readonly total: number;
+}
+
+const CONSOLES: Record<string, string> = {
+  'aws-cn': 'console.amazonaws.cn',
+  'aws-us-gov': 'console.amazonaws-us-gov.com',
+};
+
+function consoleUrl(executionArn: string): string {
+  const [, partition, , region] = executionArn.split(':');
+  const host = CONSOLES[partition] ?? `${region}.console.aws.amazon.com`;
+  return `https://${host}/states/home?region=${region}#/v2/executions/details/${executionArn}`;
+}
+
+/** The executions of one loader, through APIs that need no access to its VPC. */
+export class Executions {
+  private readonly client: Sfn.SFNClient;
+
+  private constructor(
+    private readonly sdk: typeof Sfn,
+    readonly loader: DeployedLoader,
+  ) {
+    this.client = new sdk.SFNClient({ ...loader.clientConfig, maxAttempts: 8 });
+  }
+
+  static async of(options: StackOptions): Promise<Executions> {
+    return new Executions(await import('@aws-sdk/client-sfn'), await findLoader(options));
+  }
+
+  /** Starts an execution under a new name, and returns the name. */
+  async start(kind: RunKind, input: ExecutionInput): Promise<string> {
+    const name = executionName(String(input.job).replace(/[^\w-]/g, '_'), randomUUID());
+    const request = { stateMachineArn: this.machineArn(kind), name, input: JSON.stringify(input) };
+    await this.client.send(new this.sdk.StartExecutionCommand(request));
+    return name;
+  }
+
+  /** The names of the latest executions in any of `statuses`, newest first. */
+  async list(kind: RunKind, limit: number, statuses?: Sfn.ExecutionStatus[]): Promise<string[]> {
+    const found: Sfn.ExecutionListItem[] = [];
+    for (const statusFilter of statuses ?? [undefined]) {
+      const request = { stateMachineArn: this.machineArn(kind), statusFilter, maxResults: limit };
+      found.push(...((await this.client.send(new this.sdk.ListExecutionsCommand(request))).executions ?? []));
+    }
+    found.sort((a, b) => Number(b.startDate) - Number(a.startDate));
+    return found.slice(0, limit).map(({ name }) => String(name));
+  }
+
+  async describe(kind: RunKind, name: string): Promise<Run> {
+    const executionArn = this.executionArn(kind, name);
+    const execution = await this.client.send(new this.sdk.DescribeExecutionCommand({ executionArn }));
+    const { status = 'RUNNING', startDate = new Date(), stopDate = new Date(), output } = execution;
+    const ended = status !== 'RUNNING';
+    const report = output
+      ? (JSON.parse(output) as Run['report'])
+      : ended
+        ? await this.storedReport(kind, name)
+        : undefined;
+    const error =
+      ended && status !== 'SUCCEEDED' ? errorOfFailure(execution.error ?? status, execution.cause) : undefined;
+    return {
+      name,
+      kind,
+      status,
+      input: { ...(JSON.parse(execution.input ?? '{}') as ExecutionInput) },
+      startedAt: startDate.toISOString(),
+      seconds: Math.max(0, Math.round((Number(stopDate) - Number(startDate)) / 1000)),
+      report,
+      error: report ? report.error : error,
+      consoleUrl: consoleUrl(executionArn),
+    };
+  }
+
+  /** The load or export with this name or ARN. */
+  async find(nameOrArn: string): Promise<Run> {
+    const name = nameOrArn.slice(nameOrArn.lastIndexOf(':') + 1);
+    const kinds: RunKind[] = this.loader.outputs.ExportStateMachineArn ? ['load', 'export'] : ['load'];
+    for (const kind of kinds) {
+      try {
+        return await this.describe(kind, name);
+      } catch (error) {
+        if (!['ExecutionDoesNotExist', 'InvalidArn'].includes((error as Error).name)) throw error;
+      }
+    }
+    throw new UsageError(`there is no execution named ${name}; pgsluice status lists them`);
+  }
+
+  /** Summed over every round of the execution's Map. */
+  async chunkCounts({ kind, name }: Run): Promise<ChunkCounts> {
+    const executionArn = this.executionArn(kind, name);
+    const { mapRuns = [] } = await this.client.send(new this.sdk.ListMapRunsCommand({ executionArn }));
+    const counts = { done: 0, total: 0 };
+    for (const { mapRunArn } of mapRuns) {
+      const { itemCounts } = await this.client.send(new this.sdk.DescribeMapRunCommand({ mapRunArn }));
+      counts.done += itemCounts?.succeeded ?? 0;
+      counts.total += itemCounts?.total ?? 0;
+    }
+    return counts;
+  }
+
+  private async storedReport(kind: RunKind, name: string): Promise<Run['report']> {
+    const { GetObjectCommand, NoSuchKey, S3Client } = await import('@aws-sdk/client-s3');
+    const request = { Bucket: this.loader.outputs.WorkBucketName, Key: outcomeKey(kind, name) };
+    try {
+      const { Body } = await new S3Client(this.loader.clientConfig).send(new GetObjectCommand(request));
+      return (JSON.parse((await Body?.transformToString()) ?? '') as Outcome<Run['report']>).report;
+    } catch (error) {
+      if (error instanceof NoSuchKey) return undefined;
+      throw error;
+    }
+  }
+
+  private machineArn(kind: RunKind): string {
+    const { LoadStateMachineArn, ExportStateMachineArn } = this.loader.outputs;
+    const arn = kind === 'load' ? LoadStateMachineArn : ExportStateMachineArn;
+    if (!arn) throw new UsageError('the stack has no export jobs; add one under `exports` and deploy');
+    return arn;
+  }
+
+  private executionArn(kind: RunKind, name: string): string {
+    return `${this.machineArn(kind).replace(':stateMachine:', ':execution:')}:${name}`;
+  }
+}

@@ -1,0 +1,69 @@
+import { formatCount, formatSize, plural } from '../../job/units';
+import type { ChunkCounts, Run } from './executions';
+
+/** Object keys and cell values reach these lines, and must not reach the terminal as control codes. */
+const printable = (text: string) => text.replace(/[^\P{Cc}\n]/gu, '\uFFFD');
+
+function columns(rows: string[][]): string {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  const line = (row: string[]) => row.map((cell, column) => cell.padEnd(widths[column])).join('  ');
+  return printable(rows.map((row) => line(row).trimEnd()).join('\n'));
+}
+
+const statusOf = ({ status, report }: Run) =>
+  (status === 'SUCCEEDED' && report?.status) || status.toLowerCase().replaceAll('_', '-');
+
+export function progressOf({ kind }: Run, { done, total }: ChunkCounts): string {
+  if (total === 0) return 'planning';
+  const counts = `${formatCount(done)} of ${plural(total, kind === 'load' ? 'chunk' : 'part')}`;
+  return done < total ? counts : `${counts}; finishing`;
+}
+
+function figuresOf({ report }: Run): [string, string | undefined][] {
+  if (!report) return [];
+  const speed = `${report.method}, ${formatSize(report.bytes)}, ${formatCount(report.rowsPerSecond)} rows a second`;
+  const how: [string, string | undefined][] =
+    report.status === 'failed'
+      ? []
+      : [
+          ['Method', speed],
+          ['Why', report.reasons.join('; ')],
+        ];
+  if ('exportId' in report) {
+    return [['To', report.to], ['Rows', `${formatCount(report.rows)} in ${plural(report.files, 'file')}`], ...how];
+  }
+  const rows = Object.entries(report.rows).map(([name, count]) => `${formatCount(count)} ${name}`);
+  return [['Table', report.table], ['Rows', rows.join(', ')], ...how, ['Rejects', report.rejects]];
+}
+
+export function describeRun(run: Run, counts?: ChunkCounts): string {
+  const fields: [string, string | undefined][] = [
+    ['Execution', run.name],
+    ['Status', counts ? `${statusOf(run)}: ${progressOf(run, counts)}` : statusOf(run)],
+    ['Job', run.input.job],
+    ['Source', run.input.source],
+    ['Started', `${run.startedAt}, ${run.seconds} s`],
+    ...figuresOf(run),
+    ['Error', run.error && `${run.error.name}: ${run.error.message}`],
+    ['Console', run.consoleUrl],
+  ];
+  return columns(fields.filter(([, value]) => value).map(([label, value]) => [label, String(value)]));
+}
+
+export function listRuns(runs: Run[]): string {
+  if (runs.length === 0) return 'No executions.';
+  const rowsOf = ({ report }: Run) =>
+    report ? formatCount('exportId' in report ? report.rows : report.rows.written) : '';
+  const targetOf = ({ input, report }: Run) => String((report && 'to' in report ? report.to : input.source) ?? '');
+  return columns([
+    ['EXECUTION', 'STATUS', 'STARTED', 'SECONDS', 'ROWS', runs[0].kind === 'load' ? 'SOURCE' : 'TO'],
+    ...runs.map((run) => [
+      run.name,
+      statusOf(run),
+      `${run.startedAt.slice(0, 19)}Z`,
+      String(run.seconds),
+      rowsOf(run),
+      targetOf(run),
+    ]),
+  ]);
+}

@@ -1,0 +1,59 @@
+import { existsSync } from 'node:fs';
+import type { Command } from 'commander';
+import { DEFAULT_CONFIG_PATH, readConfig } from '../../job/config';
+import { messageOf, UsageError } from '../../job/errors';
+import { DEFAULT_STACK_NAME, type OutputName, OUTPUTS } from '../../job/names';
+
+export interface StackOptions {
+  readonly stack?: string;
+  readonly loader?: string;
+  readonly config?: string;
+  readonly region?: string;
+}
+
+/** A loader as the outputs of its stack describe it. */
+export interface DeployedLoader {
+  /** For the constructors of SDK clients. */
+  readonly clientConfig: { readonly region: string };
+  readonly outputs: Record<Exclude<OutputName, 'ExportStateMachineArn'>, string> & { ExportStateMachineArn?: string };
+}
+
+export const withStackOptions = (command: Command): Command =>
+  command
+    .option('--stack <name>', `the CloudFormation stack (default: the config's, else ${DEFAULT_STACK_NAME})`)
+    .option('--loader <id>', "the construct's id, where the stack has several loaders")
+    .option('--region <region>', "the stack's region (default: the config's, else your AWS profile's)")
+    .option('--config <path>', `the config that names the stack (default: ${DEFAULT_CONFIG_PATH})`);
+
+function locate({ stack, region, config }: StackOptions) {
+  const configured = config !== undefined || existsSync(DEFAULT_CONFIG_PATH) ? readConfig(config).stack : undefined;
+  const configuredName = configured?.name ?? DEFAULT_STACK_NAME;
+  const name = stack ?? configuredName;
+  return { name, region: region ?? (name === configuredName ? configured?.region : undefined) };
+}
+
+function chooseLoader(stack: string, keys: string[], wanted?: string): string {
+  const marker: OutputName = 'LoadStateMachineArn';
+  const ids = keys.filter((key) => key.endsWith(marker)).map((key) => key.slice(0, -marker.length));
+  if (ids.length === 0) throw new UsageError(`the stack ${stack} has no PostgresLoader, or is still being created`);
+  const id = wanted?.replace(/[^A-Za-z0-9]/g, '') ?? (ids.length === 1 ? ids[0] : undefined);
+  if (id !== undefined && ids.includes(id)) return id;
+  throw new UsageError(`choose a loader of the stack ${stack} with --loader: ${ids.join(', ')}`);
+}
+
+export async function findLoader(options: StackOptions): Promise<DeployedLoader> {
+  const { CloudFormationClient, DescribeStacksCommand } = await import('@aws-sdk/client-cloudformation');
+  const { name, region: givenRegion } = locate(options);
+  const client = new CloudFormationClient({ region: givenRegion });
+  const region = await client.config.region().catch((cause: unknown) => {
+    throw new UsageError('no AWS region is set; give --region or set AWS_REGION', { cause });
+  });
+  const { Stacks } = await client.send(new DescribeStacksCommand({ StackName: name })).catch((cause: Error) => {
+    if (cause.name !== 'ValidationError') throw cause;
+    throw new UsageError(`${messageOf(cause)} in ${region}; name another with --stack or --region`, { cause });
+  });
+  const values = new Map(Stacks?.[0]?.Outputs?.map(({ OutputKey = '', OutputValue }) => [OutputKey, OutputValue]));
+  const id = chooseLoader(name, [...values.keys()], options.loader);
+  const outputs = Object.fromEntries(OUTPUTS.map((output) => [output, values.get(id + output)]));
+  return { clientConfig: { region }, outputs: outputs as DeployedLoader['outputs'] };
+}
