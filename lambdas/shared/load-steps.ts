@@ -9,6 +9,9 @@ import { deployment, setting } from './deployment';
 import { jobNameOf, parseLoadInput } from './execution-input';
 import { clampWorkers, type Invocation } from './invocation';
 
+/** Longer than a step waits for its turn, so that a load in the queue is not swept. */
+const STALE_SECONDS = 15 * 3600;
+
 const jobs = () => deployment().jobs ?? {};
 
 function withJob<T>(invocation: Invocation, name: string, work: (engine: Engine, job: Job) => Promise<T>) {
@@ -80,7 +83,9 @@ export async function cleanUp({ runId, change }: WorkerEvents['cleanUp'], invoca
 }
 
 export async function sweep(_event: WorkerEvents['sweep'], invocation: Invocation) {
-  const result = { cleaned: await invocation.withEngine('(sweep)', {}, (engine) => pipeline.sweep(engine)) };
+  const result = {
+    cleaned: await invocation.withEngine('(sweep)', {}, (engine) => pipeline.sweep(engine, STALE_SECONDS)),
+  };
   process.stdout.write(`${JSON.stringify({ event: 'sweep', ...result })}\n`);
   return result;
 }
@@ -88,7 +93,10 @@ export async function sweep(_event: WorkerEvents['sweep'], invocation: Invocatio
 export async function doctor(event: WorkerEvents['doctor'], invocation: Invocation) {
   const diagnoses: JobDiagnosis[] = [];
   for (const job of event.job === undefined ? Object.keys(jobs()) : [event.job]) {
-    diagnoses.push({ job, checks: await withJob(invocation, job, pipeline.diagnose) });
+    const checks = await withJob(invocation, job, pipeline.diagnose);
+    diagnoses.push({ job, checks });
+    // All jobs share the connection, and each would wait out its timeouts again.
+    if (checks.some(({ check, ok }) => check === 'connection' && !ok)) break;
   }
   return diagnoses;
 }

@@ -30,7 +30,8 @@ async function showLatest(options: StatusOptions): Promise<void> {
   const executions = await Executions.of(options);
   const kind = options.exports ? 'export' : 'load';
   const names = await executions.list(kind, limit, options.failed ? ['FAILED', 'TIMED_OUT', 'ABORTED'] : undefined);
-  const runs = await pLimit(5).map(names, (name) => executions.describe(kind, name));
+  const fewAtOnce = pLimit(5);
+  const runs = await Promise.all(names.map((name) => fewAtOnce(() => executions.describe(kind, name))));
   console.log(options.json ? JSON.stringify(runs) : listRuns(runs));
 }
 

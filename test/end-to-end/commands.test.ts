@@ -1,0 +1,156 @@
+import { execFile } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SendMessageCommand } from '@aws-sdk/client-sqs';
+import { describe, expect, test } from 'vitest';
+import { readConfig } from '../../lib/job/config';
+import { objectCreatedEvent } from '../local-aws/event-rules';
+import { jobsNamed, notes, toCsv, useStack } from './test-stack';
+
+const example = readConfig('pgsluice.yaml');
+const table = (name) => `create table ${name} (id int primary key, note text)`;
+const local = useStack({
+  setupSql: [...['started', 'shown', 'replayed'].map(table), example.stack.setupSql].join(';'),
+  options: () => ({
+    props: {
+      jobs: {
+        ...jobsNamed({ started: { chunkSize: '4KiB' }, shown: { maxRejects: 1 }, late: {}, replayed: {} }),
+        smoke: example.jobs.smoke,
+      },
+    },
+  }),
+});
+
+function run(program, args) {
+  const env = { ...process.env, ...local.stack.aws.environment('cli') };
+  return new Promise((resolve) => {
+    execFile(process.execPath, [...program, '--stack', local.stack.name, ...args], { env }, (error, stdout, stderr) =>
+      resolve({ code: error?.code ?? 0, stdout, stderr, json: () => JSON.parse(stdout) }),
+    );
+  });
+}
+const pgsluice = (command, ...args) => run(['dist/bin/pgsluice.js', command], args);
+
+describe('start', () => {
+  test('follows a load to its report, and loads again only when forced', async () => {
+    await local.stack.put('started/a.csv', toCsv(notes(1, 400)));
+    const first = await pgsluice('start', 'started/', '--job', 'started');
+    expect(first).toMatchObject({ code: 0, stdout: expect.stringMatching(/Status +loaded[^]*400 written/) });
+    expect(first.stderr).toMatch(/^Started started-/);
+    expect(await local.rowsOf('started')).toEqual(notes(1, 400));
+
+    const again = ['start', `s3://${local.stack.bucket}/started/`, '--job', 'started', '--json'];
+    expect((await pgsluice(...again)).json().status).toBe('already-loaded');
+    const forced = await pgsluice(...again, '--force');
+    expect([forced.code, forced.json().error.message]).toEqual([1, expect.stringMatching(/duplicate|exists/)]);
+  });
+
+  test.each([
+    [['started/'], /give a source and --job/],
+    [['started/', '--job', 'nope'], /no job named nope/],
+    [['shown/', '--job', 'started'], /outside/],
+    [['--export', 'nope', '--job', 'started'], /--export takes no/],
+    [['started/', '--job', 'started', '--stack', 'other'], /other does not exist in us-east-1/],
+    [['started/', '--job', 'started', '--loader', 'Other'], /--loader: Loader/],
+  ])('%j is wrong usage', async (args, message) => {
+    const { code, stdout, stderr } = await pgsluice('start', ...args);
+    expect([code, stdout + stderr]).toEqual([2, expect.stringMatching(message)]);
+  });
+});
+
+test('status lists loads, and shows one with its error, rejects and console link', async () => {
+  const loaded = await local.stack.upload('shown/a.csv', 'id,note\n1,a\nx,b\n');
+  const failed = await local.stack.upload('shown/b.csv', 'id,note\nx,a\ny,b\n');
+
+  const [, newest, older, ...rest] = (await pgsluice('status', '--limit', '2')).stdout.trim().split('\n');
+  expect(newest).toMatch(new RegExp(`^${failed.name} +failed .*shown/b.csv$`));
+  expect(older).toMatch(new RegExp(`^${loaded.name} +loaded .* 1 +s3://.*shown/a.csv$`));
+  expect(rest).toEqual([]);
+  const names = (await pgsluice('status', '--failed', '--json')).json().map(({ name }) => name);
+  expect([names.includes(failed.name), names.includes(loaded.name)]).toEqual([true, false]);
+
+  expect((await pgsluice('status', loaded.name)).stdout).toContain(loaded.report.rejects);
+  const { stdout } = await pgsluice('status', failed.executionArn);
+  expect(stdout).toMatch(/Error +BadRowError: .*shown\/b\.csv/);
+  expect(stdout).toContain(`#/v2/executions/details/${failed.executionArn}`);
+  expect(await pgsluice('status', 'nope')).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/no execution named/),
+  });
+});
+
+test('status shows the progress of a running load', async () => {
+  const [reached, release] = [Promise.withResolvers(), Promise.withResolvers()];
+  await local.stack.put('shown/held.csv', 'id,note\n5,a\n');
+  local.stack.aws.faults.before(
+    { operation: 'PutObject', key: /^reports\// },
+    () => (reached.resolve(), release.promise),
+  );
+  const name = (await pgsluice('start', 'shown/held.csv', '--job', 'shown', '--no-wait')).stdout.trim();
+  await reached.promise;
+  const [shown, retried] = [await pgsluice('status', name), await pgsluice('retry', name)];
+  release.resolve();
+  expect(shown.stdout).toMatch(/Status +running: 1 of 1 chunk/);
+  expect(retried).toMatchObject({ code: 2, stderr: expect.stringMatching(/still running/) });
+});
+
+test('doctor finds what is missing from inside the stack, and retry then loads the file', async () => {
+  const failed = await local.stack.upload('late/a.csv', toCsv(notes(1, 3)));
+  expect(failed.error).toBe('TargetError');
+  expect(await pgsluice('doctor', '--job', 'late')).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/late.*not exist/),
+  });
+
+  await local.database.query(`set role ${local.role}; ${table('late')}; reset role`);
+  expect((await pgsluice('doctor', '--job', 'late')).code).toBe(0);
+  expect((await pgsluice('retry', failed.name, '--json')).json().status).toBe('loaded');
+  expect(await local.rowsOf('late')).toEqual(notes(1, 3));
+  const { name } = local.stack.aws.executions.all().findLast(({ name }) => name.startsWith('late-'));
+  expect(await pgsluice('retry', name)).toMatchObject({ code: 2, stderr: expect.stringMatching(/did not fail/) });
+});
+
+test('replay loads a dead letter once, and keeps what it cannot replay', async () => {
+  const { aws, outputs, put, deliver, settle } = local.stack;
+  const event = await put('replayed/a.csv', toCsv(notes(1, 3)));
+  aws.faults.fail({ operation: 'StartExecution' }, { status: 400, code: 'AccessDeniedException', times: Infinity });
+  expect(await deliver(event, event)).toEqual([]);
+  aws.faults.clear();
+  await aws.sqs.send(
+    new SendMessageCommand({ QueueUrl: outputs.LoaderDeadLetterQueueUrl, MessageBody: 'not an event' }),
+  );
+
+  const { code, stdout } = await pgsluice('replay');
+  await settle();
+  expect([code, stdout]).toEqual([1, expect.stringMatching(/stays in the queue[^]*2 events replayed, 1 failed/)]);
+  expect(await local.rowsOf('replayed')).toEqual(notes(1, 3));
+  expect(aws.calls.filter(({ operation }) => operation === 'DeleteMessage')).toHaveLength(2);
+});
+
+describe('npm run smoke', () => {
+  /** The local S3 sends no events, so they are delivered for it. */
+  async function smoke() {
+    const { aws, bucket, deliver } = local.stack;
+    const announced = new Set();
+    let result;
+    run(['--import', 'tsx', 'scripts/smoke.ts'], []).then((ended) => (result = ended));
+    for (; !result; await sleep(100)) {
+      const fresh = (await aws.keys(bucket, 'incoming/smoke/')).filter((key) => !announced.has(key));
+      for (const key of fresh) announced.add(key);
+      await deliver(...fresh.map((key) => objectCreatedEvent(bucket, key, {})));
+    }
+    expect(await aws.keys(bucket, 'incoming/smoke/')).toEqual([]);
+    return result;
+  }
+
+  test('passes on a sound stack', async () => {
+    const { code, stdout, stderr } = await smoke();
+    expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
+    expect(stdout).toMatch(/chunks by aws-s3/);
+    expect(await local.database.rows('select count(*)::int from pgsluice_smoke')).toEqual([[40_000]]);
+  });
+
+  test('fails when the table is gone', async () => {
+    await local.database.query('drop table pgsluice_smoke');
+    expect(await smoke()).toMatchObject({ code: 1, stderr: expect.stringMatching(/FAILED.*pgsluice_smoke/) });
+  });
+});
