@@ -3,6 +3,7 @@ import { messageOf } from '../job/errors';
 import { plural } from '../job/units';
 import { invoke } from './deployed/functions';
 import { findLoader, type StackOptions, withStackOptions } from './deployed/stack';
+import { EXIT, print, printJson } from './terminal';
 
 interface Replayed {
   readonly key?: string;
@@ -49,11 +50,11 @@ export function register(program: Command): void {
       for await (const result of replay(options)) {
         results.push(result);
         const { status, key, execution, error } = result;
-        if (!options.json) console.log([status.padEnd(9), key, execution, error].filter(Boolean).join('  '));
+        if (!options.json) print([status.padEnd(9), key, execution, error].filter(Boolean).join('  '));
       }
       const failed = results.filter(({ status }) => status === 'failed').length;
-      const summary = `${plural(results.length - failed, 'event')} replayed, ${failed} failed`;
-      console.log(options.json ? JSON.stringify(results) : summary);
-      if (failed > 0) process.exitCode = 1;
+      if (options.json) printJson(results);
+      else print(`${plural(results.length - failed, 'event')} replayed, ${failed} failed`);
+      if (failed > 0) process.exitCode = EXIT.failed;
     });
 }

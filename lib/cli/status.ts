@@ -4,6 +4,7 @@ import { UsageError } from '../job/errors';
 import { Executions } from './deployed/executions';
 import { describeRun, listRuns } from './deployed/run-text';
 import { type StackOptions, withStackOptions } from './deployed/stack';
+import { print, printJson } from './terminal';
 
 interface StatusOptions extends StackOptions {
   readonly failed?: boolean;
@@ -19,7 +20,8 @@ async function showOne(name: string, options: StatusOptions): Promise<void> {
   const executions = await Executions.of(options);
   const run = await executions.find(name);
   const chunks = run.status === 'RUNNING' ? await executions.chunkCounts(run) : undefined;
-  console.log(options.json ? JSON.stringify({ ...run, chunks }) : describeRun(run, chunks));
+  if (options.json) printJson({ ...run, chunks });
+  else print(describeRun(run, chunks));
 }
 
 async function showLatest(options: StatusOptions): Promise<void> {
@@ -32,7 +34,8 @@ async function showLatest(options: StatusOptions): Promise<void> {
   const names = await executions.list(kind, limit, options.failed ? ['FAILED', 'TIMED_OUT', 'ABORTED'] : undefined);
   const fewAtOnce = pLimit(5);
   const runs = await Promise.all(names.map((name) => fewAtOnce(() => executions.describe(kind, name))));
-  console.log(options.json ? JSON.stringify(runs) : listRuns(runs));
+  if (options.json) printJson(runs);
+  else print(listRuns(runs));
 }
 
 export function register(program: Command): void {

@@ -61,7 +61,7 @@ test('status lists loads, and shows one with its error, rejects and console link
   const loaded = await local.stack.upload('shown/a.csv', 'id,note\n1,a\nx,b\n');
   const failed = await local.stack.upload('shown/b.csv', 'id,note\nx,a\ny,b\n');
 
-  const [, newest, older, ...rest] = (await pgsluice('status', '--limit', '2')).stdout.trim().split('\n');
+  const [, newest, older, ...rest] = (await pgsluice('status', '--limit', '2')).stdout.trim().split(/\n */);
   expect(newest).toMatch(new RegExp(`^${failed.name} +failed .*shown/b.csv$`));
   expect(older).toMatch(new RegExp(`^${loaded.name} +loaded .* 1 +s3://.*shown/a.csv$`));
   expect(rest).toEqual([]);

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunKind } from '../../job/names';
+import { EXIT, print, printJson, printNote } from '../terminal';
 import type { ChunkCounts, ExecutionInput, Executions, Run } from './executions';
 import { describeRun, progressOf } from './run-text';
 
@@ -38,14 +39,15 @@ export async function startAndFollow(
   options: FollowOptions,
 ) {
   const name = await executions.start(kind, input);
-  if (!options.wait) return console.log(options.json ? JSON.stringify({ name }) : name);
+  if (!options.wait) return options.json ? printJson({ name }) : print(name);
 
-  console.error(`Started ${name}. It goes on if you press Ctrl-C.`);
+  printNote(`Started ${name}. It goes on if you press Ctrl-C.`);
   let shown = '';
   const run = await follow(executions, kind, name, (running, counts) => {
     const progress = progressOf(running, counts);
-    if (progress !== shown) console.error((shown = progress));
+    if (progress !== shown) printNote((shown = progress));
   });
-  console.log(options.json ? JSON.stringify(run.report ?? { status: 'failed', error: run.error }) : describeRun(run));
-  if (run.status !== 'SUCCEEDED') process.exitCode = run.error?.name === 'UsageError' ? 2 : 1;
+  if (options.json) printJson(run.report ?? { status: 'failed', error: run.error });
+  else print(describeRun(run));
+  if (run.status !== 'SUCCEEDED') process.exitCode = run.error?.name === 'UsageError' ? EXIT.usage : EXIT.failed;
 }

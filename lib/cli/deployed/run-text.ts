@@ -1,14 +1,6 @@
 import { formatCount, formatSize, plural } from '../../job/units';
+import { columns } from '../terminal';
 import type { ChunkCounts, Run } from './executions';
-
-/** Object keys and cell values reach these lines, and must not reach the terminal as control codes. */
-const printable = (text: string) => text.replace(/[^\P{Cc}\n]/gu, '\uFFFD');
-
-function columns(rows: string[][]): string {
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  const line = (row: string[]) => row.map((cell, column) => cell.padEnd(widths[column])).join('  ');
-  return printable(rows.map((row) => line(row).trimEnd()).join('\n'));
-}
 
 const statusOf = ({ status, report }: Run) =>
   (status === 'SUCCEEDED' && report?.status) || status.toLowerCase().replaceAll('_', '-');
