@@ -50,3 +50,12 @@ export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }
+
+const BY_NAME = { UsageError, SourceError, SourceChangedError, TargetError, BadRowError, RetryableLoadError };
+
+export const isOwnErrorName = (name: string): name is keyof typeof BY_NAME => Object.hasOwn(BY_NAME, name);
+
+/** An error that was stored in the ledger or has crossed a thread. */
+export function revivedError({ name, message }: { name: string; message: string }): Error {
+  return isOwnErrorName(name) ? new BY_NAME[name](message) : Object.assign(new Error(message), { name });
+}

@@ -154,6 +154,8 @@ function* conflictsIn(job: Job): Generator<[string, string]> {
   const timing = (what: string) => `with commit chunk, ${what} would depend on which chunk ends first; use commit load`;
   if (mode !== 'append') yield ['commit', timing(`the result of mode ${mode}`)];
   if (limit?.rows || limit?.percent) yield ['commit', timing('the rows published before maxRejects is passed')];
+  const expressions = JSON.stringify([job.lookups, job.derive, job.filter, job.rules]);
+  if (/source_line/i.test(expressions)) yield ['commit', timing('source_line')];
   if (job.rules?.some((rule) => rule.stddevs)) yield ['commit', timing('an outlier rule')];
 }
 

@@ -28,6 +28,8 @@ export interface TransactionOptions {
 
 /** A Lambda that waits holds a place that another could use, so it hands longer waits to Step Functions. */
 const BUSY_PATIENCE_MS = 5_000;
+/** Even past the deadline, a step gets this long to record how far it came. */
+const LAST_WORD_MS = 2_000;
 const LONGEST_BUSY_WAIT_MS = 3_000;
 
 /** Runs transactions within the connection budget, and repeats them after passing faults. */
@@ -85,7 +87,8 @@ export class Database {
     return this.pool.close();
   }
 
-  private async attempt<T>(work: (client: Client) => Promise<T>, options: TransactionOptions): Promise<T> {
+  /** One transaction, with no retry. */
+  async attempt<T>(work: (client: Client) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
     const { client, role } = await this.pool.connect();
     const socket = client.connection.stream as Socket;
     const silentSeconds = this.settings.socketTimeoutSeconds ?? 0;
@@ -117,7 +120,7 @@ export class Database {
 
   /** All local to the transaction, which is what PgBouncer's transaction mode allows. */
   private sessionSql(role?: string): string[] {
-    const remainingMs = Math.max(1, (this.options.deadline ?? Infinity) - Date.now());
+    const remainingMs = Math.max(LAST_WORD_MS, (this.options.deadline ?? Infinity) - Date.now());
     const timeoutMs = Math.min(remainingMs, (this.settings.statementTimeoutSeconds ?? Infinity) * 1000);
     return [
       ...(role ? [`set local role ${identifier(role)}`] : []),

@@ -25,3 +25,6 @@ export function createObjectStore(): ObjectStore {
     removeFolder: async (folderUrl) => (await storeFor(folderUrl)).removeFolder(folderUrl),
   };
 }
+
+/** The region that requests are signed for, which `aws_s3` must be told. */
+export const s3Region = async (): Promise<string> => (await (await import('./s3-client')).s3Client()).config.region();

@@ -1,3 +1,3 @@
 export { type Endpoint, fromIam, fromSecret } from './aws';
 export type { Connector } from './connector';
-export { fromUrl } from './url';
+export { endpointOf, fromUrl } from './url';

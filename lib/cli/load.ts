@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { UsageError } from '../job/errors';
+import { dryRunLocally, loadLocally, type LoadOptions } from '../pipeline/local/load';
+import { addConnectionFlags, addJobFlags, type JobFlags, jobFrom } from './job-flags';
+import { Progress } from './progress';
+import { dryRunSummary, summaryOf } from './summary';
+import { EXIT, print, printError, printJson } from './terminal';
+
+type Flags = JobFlags & Partial<LoadOptions> & { readonly json?: boolean; readonly dryRun?: boolean };
+
+async function run(source: string[], { json, dryRun, ...flags }: Flags): Promise<void> {
+  const { jobName, fields } = jobFrom(flags);
+  if (!fields.table) throw new UsageError('say where the rows go, with --table NAME or --job NAME');
+  const options = { ...fields, table: fields.table, source };
+  if (dryRun) {
+    const result = await dryRunLocally(options, jobName);
+    return json ? printJson(result) : print(dryRunSummary(result));
+  }
+
+  const progress = new Progress();
+  const report = await loadLocally(options, { jobName, observe: progress.observe }).finally(() => progress.clear());
+  if (report.error) {
+    printError(report.error.message);
+    process.exitCode = report.error.name === 'UsageError' ? EXIT.usage : EXIT.failed;
+  }
+  if (json) printJson(report);
+  else if (summaryOf(report)) print(summaryOf(report));
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('load')
+    .description('load files into a table, from this machine')
+    .argument('<source...>', 'files, folders, s3://bucket/key or s3://bucket/prefix/');
+  addJobFlags(addConnectionFlags(command))
+    .option('--force', 'load what is loaded already')
+    .option('--dry-run', 'show what was detected, the mapping, the method and the SQL; change nothing')
+    .option('--json', 'print the report as one JSON object')
+    .action(run);
+}

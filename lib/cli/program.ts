@@ -1,0 +1,32 @@
+import { Command, CommanderError } from 'commander';
+import { version } from '../../package.json';
+import { UsageError } from '../job/errors';
+import { describeFault } from '../postgres/faults';
+import * as doctor from './doctor';
+import * as load from './load';
+import * as replay from './replay';
+import * as retry from './retry';
+import * as start from './start';
+import * as status from './status';
+import { EXIT, printError } from './terminal';
+
+const COMMANDS = [load, doctor, start, status, retry, replay];
+
+export async function main(argv: readonly string[]): Promise<void> {
+  const program = new Command('pgsluice')
+    .description('Load files into PostgreSQL: all rows or none, exactly once.')
+    .version(version)
+    .showHelpAfterError('(add --help for the options)')
+    .exitOverride();
+  for (const command of COMMANDS) command.register(program);
+  try {
+    await program.parseAsync(argv);
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode && EXIT.usage;
+      return;
+    }
+    printError(describeFault(error));
+    process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failed;
+  }
+}

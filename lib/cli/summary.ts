@@ -1,0 +1,59 @@
+import type { Detection, Report } from '../job/report';
+import { formatCount, formatSize, plural } from '../job/units';
+import type { DryRun } from '../pipeline/dry-run';
+import { columns } from './terminal';
+
+const labelled = (label: string, lines: readonly string[]) => lines.map((line, index) => [index ? '' : label, line]);
+
+const tally = (counts: Readonly<Record<string, number>>) =>
+  Object.entries(counts)
+    .map(([name, count]) => `${formatCount(count)} ${name}`)
+    .join(', ');
+
+function detectionLines(detected: readonly Detection[]): string[] {
+  const shown = (value: unknown) =>
+    typeof value === 'string' && !/^[\w-]+$/.test(value) ? JSON.stringify(value) : value;
+  return detected.map(({ source, settings }) => {
+    const list = Object.entries(settings).map(([name, value]) => `${name} ${shown(value)}`);
+    return `${list.join(', ')}${detected.length > 1 ? ` (${source})` : ''}`;
+  });
+}
+
+export function summaryOf(report: Report): string {
+  const { rows, table } = report;
+  if (report.status === 'already-loaded') {
+    return `Already loaded into ${table} by load ${report.loadId}; nothing was written. --force loads it again.`;
+  }
+  if (report.status === 'failed') {
+    return rows.written
+      ? `${plural(rows.written, 'row')} of finished chunks stay in ${table}. The same command resumes the load.`
+      : '';
+  }
+  const resumed = report.resumedChunks ? ` (${report.resumedChunks} from an earlier run)` : '';
+  const work = `${plural(report.objects, 'object')}, ${formatSize(report.bytes)}, ${plural(report.chunks, 'chunk')}${resumed}, ${plural(report.workers, 'worker')}`;
+  const details = columns([
+    [
+      'rows',
+      tally({ ...rows }) + (report.deleted ? `; ${formatCount(report.deleted)} of those written were deletes` : ''),
+    ],
+    ...labelled('flags', report.flags ? [tally(report.flags)] : []),
+    ...labelled('rules', report.rules ? [tally(report.rules)] : []),
+    ...labelled('rejects', report.rejects ? [report.rejects] : []),
+    ['work', report.retries ? `${work}, ${report.retries} retried` : work],
+    ...labelled('method', report.reasons),
+    ...labelled('detected', detectionLines(report.detected)),
+    ['load', `${report.loadId}`],
+  ]);
+  return `Loaded ${plural(rows.written, 'row')} into ${table} (${report.mode}) in ${report.seconds.toFixed(2)} s, ${formatCount(report.rowsPerSecond)} rows/s\n${details}`;
+}
+
+export function dryRunSummary(run: DryRun): string {
+  return [
+    `Dry run: would ${run.mode} about ${plural(run.estimatedRows, 'row')} from ${plural(run.objects, 'object')} (${formatSize(run.bytes)}) into ${run.table}. Nothing was changed.`,
+    columns([...labelled('method', run.reasons), ...labelled('detected', detectionLines(run.detected))]),
+    '\nColumns',
+    columns(run.mapping.map(({ from, to, type }) => [from, '->', to ?? '(not loaded)', type ?? ''])),
+    '\nSQL',
+    ...run.sql,
+  ].join('\n');
+}

@@ -1,0 +1,22 @@
+export const EXIT = { failed: 1, usage: 2 };
+
+/** Keys, headers and values reach messages, and must not be able to steer the terminal. */
+export const printable = (text: string): string =>
+  text.replace(/(?![\n\t])\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
+
+export const print = (text: string): void => void process.stdout.write(`${printable(text)}\n`);
+
+export const printNote = (text: string): void => void process.stderr.write(`${printable(text)}\n`);
+
+export const printError = (message: string): void => printNote(`pgsluice: ${message}`);
+
+export const printJson = (value: unknown): void => void process.stdout.write(`${JSON.stringify(value)}\n`);
+
+/** Aligned columns. Those numbered in `right` are aligned to the right. */
+export function columns(rows: readonly (readonly string[])[], right: readonly number[] = []): string {
+  const widthOf = (column: number) => Math.max(...rows.map((row) => row[column]?.length ?? 0));
+  const widths = rows[0]?.map((_, column) => widthOf(column)) ?? [];
+  const pad = (cell: string, column: number) =>
+    right.includes(column) ? cell.padStart(widths[column]) : cell.padEnd(widths[column]);
+  return rows.map((row) => `  ${row.map(pad).join('  ')}`.trimEnd()).join('\n');
+}

@@ -1,0 +1,50 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BusyError, RetryableLoadError } from '../../job/errors';
+import type { Report } from '../../job/report';
+import { abandon } from '../abandon';
+import { reported } from '../accounting';
+import type { ChunkId } from '../chunks/claim';
+import type { Engine, LoadRequest, Step } from '../engine';
+import { loadChunk } from '../load-chunk';
+import { plan } from '../plan';
+import { publish } from '../publish';
+import { report } from '../report';
+
+/** Loads a chunk on the given one of a step's workers. */
+export type ChunkRunner = (worker: number, id: ChunkId) => Promise<void>;
+
+/** After a failure no new chunk starts, and those under way finish, so that a repeat has less to do. */
+async function loadChunks(
+  { loadId, chunks, workers }: Extract<Step, { next: 'load' }>,
+  run: ChunkRunner,
+): Promise<void> {
+  const queue = [...chunks];
+  const failures: unknown[] = [];
+  const work = async (worker: number) => {
+    for (let chunk = queue.shift(); chunk !== undefined && !failures.length; chunk = queue.shift()) {
+      await run(worker, { loadId, chunk }).catch((error: unknown) => failures.push(error));
+    }
+  };
+  await Promise.all(Array.from({ length: workers }, (_, worker) => work(worker)));
+  if (failures.length) throw failures[0];
+}
+
+/** Takes a load through its steps in this process, as the state machine does through Lambdas. */
+export async function drive(
+  engine: Engine,
+  request: LoadRequest,
+  run: ChunkRunner = (_, id) => loadChunk(engine, id),
+): Promise<Report> {
+  const { runId } = request;
+  try {
+    let step = await plan(engine, request);
+    while (step.next !== 'report') {
+      await (step.next === 'load' ? loadChunks(step, run) : sleep(Math.min(step.seconds, 1) * 1000));
+      step = await publish(engine, step);
+    }
+    return await report(engine, { loadId: step.loadId, runId });
+  } catch (error) {
+    const resumable = error instanceof RetryableLoadError || error instanceof BusyError;
+    return abandon(engine, { ...request, error: reported(error), resumable });
+  }
+}

@@ -1,0 +1,214 @@
+import { randomBytes } from 'node:crypto';
+import { plural } from '../job/units';
+import { locateTable } from '../postgres/catalog/table';
+import type { Client } from '../postgres/database';
+import { forgetVanishedLoads } from '../postgres/ledger/history';
+import { countRestart, insertLoad, markSuperseded, readLoad, reopenLoad, replacePlan } from '../postgres/ledger/loads';
+import { takeLock } from '../postgres/ledger/locks';
+import { migrate } from '../postgres/ledger/migrations';
+import {
+  deleteFilesAndPieces,
+  insertFiles,
+  isDone,
+  type PieceRecord,
+  putPieces,
+  readFiles,
+  readPieces,
+} from '../postgres/ledger/pieces';
+import { deleteRejects } from '../postgres/ledger/rejects';
+import { relation } from '../postgres/quote';
+import { createStageSql, dropWorkTableSql, workTable } from '../postgres/staging';
+import { recordRetries } from './accounting';
+import type { Engine, LoadRequest, Step } from './engine';
+import { type Load, type LoadPlan, type PlannedFile, workFolderOf } from './load-plan';
+import { cutIntoChunks, runsOf, unpackLarge } from './planning/chunks';
+import { checkDestination, readExistingTable } from './planning/destination';
+import { type Brief, draftPlan } from './planning/draft';
+import { findPrecedent, type Precedent, withoutLoaded } from './planning/earlier-loads';
+import { eventIsUpload, identityOf, pinObjects, planAlike, stamped } from './planning/objects';
+import { loadStep } from './steps';
+
+interface CutPlan {
+  readonly plan: LoadPlan;
+  readonly files: readonly PlannedFile[];
+  readonly pieces: readonly PieceRecord[];
+}
+
+/** Sorts by time, and is fit for the name of a table. */
+export const newLoadId = (): string => `${Date.now().toString(36)}${randomBytes(6).toString('hex')}`;
+
+async function cutPlan(engine: Engine, brief: Brief): Promise<CutPlan> {
+  const { plan, files: whole } = await draftPlan(engine, brief, (work) => engine.database.transaction(work));
+  const files = await unpackLarge(engine, brief.loadId, whole, plan);
+  const pieces = await cutIntoChunks(engine, files, plan);
+  const chunks = (pieces.at(-1)?.chunk ?? 0) + 1;
+  // With no rows to write there is no worker, and publishing does the rest.
+  const route = pieces.length || plan.route === 'chunk' ? plan.route : 'staged';
+  return {
+    plan: { ...plan, route, runs: runsOf(files, plan.inputs), workers: Math.min(plan.workers, chunks) },
+    files,
+    pieces,
+  };
+}
+
+async function storePlan(client: Client, loadId: string, { plan, files, pieces }: CutPlan): Promise<Step> {
+  await insertFiles(
+    client,
+    loadId,
+    files.map((file) => ({ ...stamped(file.origin), descriptor: file })),
+  );
+  await putPieces(client, loadId, pieces);
+  if (plan.route === 'staged') await client.query(createStageSql(workTable('stage', loadId), plan.inputs));
+  if (plan.route === 'chunk' && plan.setupSql.length) await client.query(plan.setupSql.join('\n'));
+  return loadStep(loadId, plan, pieces);
+}
+
+/** Takes up an earlier load: reports it, or carries on from its finished chunks. */
+async function follow(
+  client: Client,
+  request: LoadRequest,
+  precedent: Exclude<Precedent, { remaining: unknown }>,
+): Promise<Step> {
+  if ('done' in precedent) return { next: 'report', loadId: precedent.done };
+  const loadId = precedent.unfinished;
+  const load = await readLoad<LoadPlan>(client, loadId);
+  if (load.runId !== request.runId || load.status === 'failed') await reopenLoad(client, loadId, request.runId);
+  const pieces = await readPieces(client, loadId);
+  if (load.status === 'failed') {
+    await putPieces(
+      client,
+      loadId,
+      pieces.filter((piece) => !isDone(piece)),
+    );
+    await deleteRejects(client, loadId);
+  }
+  if (load.plan.route !== 'chunk' && !planAlike(load.plan.job, request.job)) {
+    await replacePlan(
+      client,
+      loadId,
+      { ...load.plan, job: request.job, lessons: {} },
+      { reason: 'the settings changed' },
+    );
+  }
+  return loadStep(
+    loadId,
+    load.plan,
+    pieces.filter((piece) => !isDone(piece)),
+  );
+}
+
+async function planRequest(engine: Engine, request: LoadRequest): Promise<Step> {
+  const { database, store } = engine;
+  const { job, jobName, runId, force } = request;
+  const startedAt = Date.now();
+  const pinned = await database.retrying(() => pinObjects(store, request));
+
+  const opening = await database.transaction(async (client) => {
+    await migrate(client);
+    const name = await locateTable(client, job.table);
+    const table = await readExistingTable(client, job, name);
+    const identity = identityOf(request, relation(name), pinned.objects);
+    await forgetVanishedLoads(client, identity.target, table);
+    const precedent = await findPrecedent(client, request, identity, pinned);
+    if (!('remaining' in precedent)) return follow(client, request, precedent);
+    return {
+      name,
+      identity,
+      objects: precedent.remaining,
+      destination: await checkDestination(client, request, table, precedent.remaining),
+    };
+  });
+  if ('next' in opening) return opening;
+
+  const { name, identity, objects, destination } = opening;
+  const loadId = newLoadId();
+  const known = pinned.objects.length - objects.length;
+  const notes = [
+    ...pinned.notes,
+    ...(known ? [`passed over ${plural(known, 'object')} that earlier loads appended`] : []),
+  ];
+  const brief = {
+    loadId,
+    table: name,
+    destination,
+    objects,
+    notes,
+    jobName,
+    force,
+    eventIsUpload: eventIsUpload(request),
+    lessons: {},
+  };
+  const removeParts = () => store.removeFolder(workFolderOf(engine, loadId)).catch(() => {});
+  const cut = await cutPlan(engine, brief).catch(async (error: unknown) => {
+    await removeParts();
+    throw error;
+  });
+
+  const step = await database.transaction(async (client) => {
+    // Another run may have planned the same load while this one was reading headers.
+    await takeLock(client, { kind: 'plan', name: identity.target }, job);
+    const precedent = await findPrecedent(client, request, identity, pinned);
+    if (!('remaining' in precedent)) return follow(client, request, precedent);
+    await insertLoad(client, {
+      id: loadId,
+      identity,
+      runId,
+      plan: cut.plan,
+      secondsSoFar: (Date.now() - startedAt) / 1000,
+    });
+    return storePlan(client, loadId, cut);
+  });
+  if (step.loadId !== loadId) await removeParts();
+  engine.observe({ type: 'planned', loadId: step.loadId, method: cut.plan.method, bytes: cut.plan.bytes });
+  return step;
+}
+
+/** Pins the objects, and records a new load of them unless an earlier one has done or begun the work. */
+export async function plan(engine: Engine, request: LoadRequest): Promise<Step> {
+  const step = await planRequest(engine, request);
+  if (step.next !== 'report') await recordRetries(engine, step.loadId);
+  return step;
+}
+
+/** Plans a load afresh from the same objects, with what its workers have learned. Undefined if another run did it first. */
+export async function replan(engine: Engine, load: Load): Promise<Step | undefined> {
+  const { database } = engine;
+  const { id: loadId, identity, plan: old } = load;
+  const { reason, ...learned } = load.replan ?? { reason: '' };
+  const stillAsked = async (client: Client) => {
+    await takeLock(client, { kind: 'load', name: loadId }, old.job);
+    const now = await readLoad(client, loadId);
+    return now.status === 'open' && now.restarts === load.restarts;
+  };
+
+  const brief = await database.transaction(async (client): Promise<Brief | undefined> => {
+    if (!(await stillAsked(client))) return undefined;
+    const files = [...(await readFiles<PlannedFile>(client, loadId)).values()];
+    const all = [...new Map(files.map(({ origin }) => [origin.url, origin])).values()];
+    const precedent = old.force ? { remaining: all } : await withoutLoaded(client, identity, all, old.eventIsUpload);
+    if ('done' in precedent) return void (await markSuperseded(client, loadId));
+    const table = await readExistingTable(client, old.job, await locateTable(client, relation(old.table)));
+    const destination = await checkDestination(client, old, table, all);
+    return {
+      ...old,
+      loadId,
+      destination,
+      objects: precedent.remaining,
+      notes: [`planned again: ${reason}`],
+      lessons: { ...old.lessons, ...learned },
+    };
+  });
+  if (!brief) return undefined;
+
+  const cut = await cutPlan(engine, brief);
+  engine.observe({ type: 'planned', loadId, method: cut.plan.method, bytes: cut.plan.bytes });
+  return database.transaction(async (client) => {
+    if (!(await stillAsked(client))) return undefined;
+    await client.query(dropWorkTableSql(workTable('stage', loadId)));
+    await deleteFilesAndPieces(client, loadId);
+    await deleteRejects(client, loadId);
+    await replacePlan(client, loadId, cut.plan);
+    await countRestart(client, loadId);
+    return storePlan(client, loadId, cut);
+  });
+}

@@ -1,0 +1,71 @@
+import { partitionOf } from '../../job/datasets';
+import { messageOf, TargetError, UsageError } from '../../job/errors';
+import type { Job } from '../../job/job';
+import { displayName, type TableName } from '../../job/table-name';
+import { readTable, type Table } from '../../postgres/catalog/table';
+import { describeTypeNamed } from '../../postgres/catalog/types';
+import type { Client } from '../../postgres/database';
+import { isPassing } from '../../postgres/faults';
+import { compileShape } from '../../postgres/merge/shape';
+import { checkPrivileges } from '../../postgres/merge/target';
+import type { Input } from '../../postgres/staging';
+import type { StoredObject } from '../../storage/object-store';
+import { addsColumns, type Destination, mapFolder } from './mapping';
+
+async function declaredTypes(client: Client, job: Job): Promise<Destination['declared']> {
+  const declared = [];
+  for (const [name, typeName] of Object.entries(job.columnTypes ?? {})) {
+    try {
+      declared.push({ name, type: await describeTypeNamed(client, typeName) });
+    } catch (cause) {
+      throw isPassing(cause) ? cause : new UsageError(`columnTypes.${name}: ${messageOf(cause)}`, { cause });
+    }
+  }
+  return declared;
+}
+
+/** Everything that a file could feed, for when the files themselves are not yet read or have no columns. */
+export async function possibleInputs(
+  client: Client,
+  destination: Destination,
+  objects: readonly StoredObject[],
+): Promise<Input[]> {
+  const folderKeys = new Set(objects.flatMap((object) => Object.keys(partitionOf(object.url))));
+  const folders = [...folderKeys].flatMap((key) => mapFolder(destination, key) ?? []);
+  const inputs = new Map<string, Input>();
+  for (const { name, type } of [...(destination.table?.columns ?? []), ...destination.declared, ...folders]) {
+    if (!inputs.has(name))
+      inputs.set(name, { name, type: type ?? (await describeTypeNamed(client, 'text')), notNull: false });
+  }
+  return [...inputs.values()];
+}
+
+export async function readExistingTable(
+  client: Client,
+  job: Job,
+  name: TableName & { oid?: number },
+): Promise<Table | undefined> {
+  return name.oid || !job.createTable ? readTable(client, name) : undefined;
+}
+
+/** Reports what is wrong with the table, the grants, the key or an expression before any data is read. */
+export async function checkDestination(
+  client: Client,
+  { job, jobName }: { job: Job; jobName?: string },
+  table: Table | undefined,
+  objects: readonly StoredObject[],
+): Promise<Destination> {
+  const destination = { job, table, declared: await declaredTypes(client, job) };
+  if (!table) return destination;
+  if (!table.columns.length) throw new TargetError(`${displayName(table)} has no columns`);
+  checkPrivileges(job, table);
+  if (!addsColumns(destination)) {
+    await compileShape(client, {
+      job,
+      jobName,
+      inputs: await possibleInputs(client, destination, objects),
+      origins: [],
+    });
+  }
+  return destination;
+}

@@ -1,0 +1,92 @@
+import { TargetError } from '../../job/errors';
+import type { Client } from '../../postgres/database';
+import * as history from '../../postgres/ledger/history';
+import { type Identity, markSuperseded } from '../../postgres/ledger/loads';
+import { readStamps } from '../../postgres/ledger/pieces';
+import type { StoredObject } from '../../storage/object-store';
+import { isS3Url } from '../../storage/urls';
+import type { LoadRequest } from '../engine';
+import { type Load, replacesTable, ReplanNeeded } from '../load-plan';
+import { eventIsUpload, type Pinned, stamped } from './objects';
+
+/** An earlier load has done the work, has begun it, or leaves these objects to do. */
+export type Precedent =
+  { readonly done: string } | { readonly unfinished: string } | { readonly remaining: readonly StoredObject[] };
+
+/** Without versions, an S3 stamp can come back: the same bytes, uploaded again within a second. */
+const stampsCannotRepeat = (objects: readonly { url: string; versionId?: string }[]) =>
+  objects.every(({ url, versionId }) => !isS3Url(url) || versionId);
+
+/** An append leaves out the objects that are in the table already. Other modes need all of theirs, or none. */
+export async function withoutLoaded(
+  client: Client,
+  identity: Identity,
+  objects: readonly StoredObject[],
+  isUpload: boolean,
+): Promise<Exclude<Precedent, { unfinished: string }>> {
+  const appends = identity.mode === 'append';
+  const options = { anyEarlier: appends && stampsCannotRepeat(objects), eventIsUpload: isUpload };
+  const loads = await history.loadsOfObjects(client, identity, objects.map(stamped), options);
+  const done = loads.at(-1);
+  if (done && loads.every(Boolean)) return { done };
+  return { remaining: appends ? objects.filter((_, index) => !loads[index]) : objects };
+}
+
+export async function findPrecedent(
+  client: Client,
+  request: LoadRequest,
+  identity: Identity,
+  pinned: Pinned,
+): Promise<Precedent> {
+  const { objects, vanished } = pinned;
+  if (identity.sequencer && !request.force) {
+    const overwrites = identity.mode === 'upsert' || identity.mode === 'replace';
+    const done =
+      (await history.loadOfEvent(client, identity)) ??
+      (overwrites
+        ? await history.newerLoad(client, identity, { replacesTable: replacesTable(request.job) })
+        : undefined);
+    if (done) return { done };
+  }
+  if (vanished) throw vanished;
+
+  const unfinished = await history.unfinishedLoad(client, identity);
+  if (unfinished) return { unfinished };
+  const partial = await history.partlyVisibleLoad(
+    client,
+    identity.target,
+    objects.map((object) => object.url),
+  );
+  if (partial && !request.force && identity.mode === 'append') {
+    throw new TargetError(
+      `load ${partial} committed some chunks of this source and did not finish, so loading it afresh would double them. ` +
+        'Repeat that load unchanged, or remove its rows and use --force',
+    );
+  }
+  if (partial && request.force) await history.forgetLoad(client, partial);
+  if (request.force) return { remaining: objects };
+
+  const precedent = await withoutLoaded(client, identity, objects, eventIsUpload(request));
+  if ('done' in precedent && identity.sequencer) await history.adoptSequencer(client, precedent.done, identity);
+  return precedent;
+}
+
+/**
+ * Looks once more, holding the table's lock, at what other loads have finished since this one was planned.
+ * True means that this load is now closed and must write nothing.
+ */
+export async function closeIfOvertaken(client: Client, load: Load): Promise<boolean> {
+  const { id, identity, plan } = load;
+  if (plan.force || identity.mode === 'insert-new') return false;
+  if (identity.mode === 'append') {
+    const stamps = await readStamps(client, id);
+    const options = { anyEarlier: stampsCannotRepeat(stamps), eventIsUpload: plan.eventIsUpload };
+    const loads = await history.loadsOfObjects(client, identity, stamps, options);
+    if (loads.some(Boolean))
+      throw new ReplanNeeded({ reason: 'another load has meanwhile appended some of these objects' });
+    return false;
+  }
+  if (!(await history.newerLoad(client, identity, { id, replacesTable: replacesTable(plan.job) }))) return false;
+  await markSuperseded(client, id);
+  return true;
+}

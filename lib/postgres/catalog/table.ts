@@ -1,0 +1,102 @@
+import { TargetError, UsageError } from '../../job/errors';
+import { displayName, parseTableName, type TableName } from '../../job/table-name';
+import type { Client } from '../database';
+import { relation } from '../quote';
+import { type Constraints, readConstraints } from './constraints';
+import { describeTypes, type SqlType } from './types';
+
+export interface Column {
+  readonly name: string;
+  readonly type: SqlType;
+  /** Quoted; only where it is not the type's own. */
+  readonly collation: string | null;
+  readonly notNull: boolean;
+  readonly hasDefault: boolean;
+  readonly isGenerated: boolean;
+  readonly isAlwaysIdentity: boolean;
+  /** The quoted name of the sequence that the column owns. */
+  readonly sequence: string | null;
+  readonly canSetSequence: boolean | null;
+}
+
+interface Traits {
+  readonly oid: number;
+  /** A view or a foreign table is neither. */
+  readonly isPlainOrPartitioned: boolean;
+  /** Triggers or rules of the user's, here or on a partition. */
+  readonly hasTriggers: boolean;
+  /** Whether something may change or divert a row before the constraints see it. */
+  readonly rewritesRows: boolean;
+  readonly hasRowSecurity: boolean;
+  readonly privileges: readonly string[];
+}
+
+export interface Table extends TableName, Traits, Constraints {
+  readonly columns: readonly Column[];
+}
+
+/** Where a name leads on the search path. With no such table, where one would be created. */
+export async function locateTable(client: Client, text: string): Promise<TableName & { readonly oid?: number }> {
+  const parsed = parseTableName(text);
+  if (!parsed) throw new UsageError(`${text} is not a table's name; write name or schema.name`);
+  const spellings = (part?: { exact: string; folded: string }) => part && [part.exact, part.folded];
+  const { rows } = await client.query<{ schema: string; name: string | null; oid: number | null }>(
+    `select nspname as schema, relname as name, c.oid
+     from unnest(coalesce($1::name[], current_schemas(false))) with ordinality as path (nspname, position)
+     join pg_namespace n using (nspname)
+     left join pg_class c on relnamespace = n.oid and relname = any ($2::name[]) and relkind in ('r', 'p', 'v', 'f', 'm')
+     order by c.oid is null, array_position($2::name[], relname), position limit 1`,
+    [spellings(parsed.schema), spellings(parsed.name)],
+  );
+  if (!rows.length) {
+    throw new TargetError(
+      parsed.schema ? `schema ${parsed.schema.exact} does not exist` : `name the schema of ${text}`,
+    );
+  }
+  return { schema: rows[0].schema, name: rows[0].name ?? parsed.name.folded, oid: rows[0].oid ?? undefined };
+}
+
+const TRAITS = `
+  select c.oid, relkind in ('r', 'p') as "isPlainOrPartitioned",
+    triggers.any or relhasrules as "hasTriggers", triggers.before or relhasrules as "rewritesRows",
+    row_security_active(c.oid) as "hasRowSecurity",
+    array(select privilege from unnest('{SELECT,INSERT,UPDATE}'::text[]) privilege where has_any_column_privilege(c.oid, privilege)
+          union all select 'DELETE' where has_table_privilege(c.oid, 'delete')) as privileges
+  from pg_class c, lateral (
+    select count(*) > 0 as any, count(*) filter (where tgtype & 3 = 3) > 0 as before
+    from pg_trigger
+    where not tgisinternal and tgenabled <> 'D' and (tgrelid = c.oid or tgrelid in (select relid from pg_partition_tree(c.oid)))
+  ) triggers
+  where c.oid = to_regclass($1)`;
+
+const COLUMNS = `
+  select attname as name, atttypid as oid, atttypmod as typmod, attnotnull or typnotnull as "notNull",
+    case when attcollation <> typcollation then attcollation::regcollation::text end as collation,
+    atthasdef or attidentity <> '' or typdefault is not null as "hasDefault",
+    attgenerated <> '' as "isGenerated", attidentity = 'a' as "isAlwaysIdentity",
+    sequence, has_sequence_privilege(sequence, 'update') and has_sequence_privilege(sequence, 'select') as "canSetSequence"
+  from pg_attribute join pg_type t on t.oid = atttypid, pg_get_serial_sequence(attrelid::regclass::text, attname) as sequence
+  where attrelid = $1 and attnum > 0 and not attisdropped order by attnum`;
+
+export async function readTable(client: Client, name: TableName): Promise<Table> {
+  const [traits] = (await client.query<Traits>(TRAITS, [relation(name)])).rows;
+  if (!traits)
+    throw new TargetError(`table ${displayName(name)} does not exist; create it, or set createTable (--create-table)`);
+  const { rows } = await client.query<Omit<Column, 'type'> & { oid: number; typmod: number }>(COLUMNS, [traits.oid]);
+  const types = await describeTypes(client, rows);
+  const columns = rows.map((row, index) => ({ ...row, type: types[index] }));
+  return { schema: name.schema, name: name.name, ...traits, columns, ...(await readConstraints(client, traits.oid)) };
+}
+
+/** A condition that holds when the table has no rows at all, also for a role that cannot see them. */
+export function isEmptySql(table: Table): string {
+  if (
+    table.privileges.includes('SELECT') &&
+    !table.hasRowSecurity &&
+    !(table.hasTriggers && !table.isPlainOrPartitioned)
+  ) {
+    return `not exists (select from ${relation(table)})`;
+  }
+  if (!table.isPlainOrPartitioned) return 'false';
+  return `coalesce((select sum(pg_relation_size(relid)) from pg_partition_tree(${table.oid})), pg_relation_size(${table.oid})) = 0`;
+}

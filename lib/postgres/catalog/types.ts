@@ -1,0 +1,102 @@
+import type { ValueType } from '../../rows/columns';
+import type { Client } from '../database';
+
+export interface Geometry {
+  /** PostGIS's schema, quoted. */
+  readonly schema: string;
+  readonly srid?: number;
+  readonly isMulti: boolean;
+  readonly isGeography: boolean;
+}
+
+export interface SqlType {
+  /** As declared: a domain, or a type with its modifier. */
+  readonly declared: string;
+  /** The type under any domains, with its modifier. */
+  readonly base: string;
+  /** The same with no modifier. An explicit cast to varchar(n) would truncate, where assignment refuses. */
+  readonly unlimited: string;
+  readonly value: ValueType;
+  readonly geometry?: Geometry;
+}
+
+export interface TypeId {
+  readonly oid: number;
+  readonly typmod: number;
+}
+
+interface TypeRow {
+  declared: string;
+  base: string;
+  unlimited: string;
+  kind: string;
+  typmod: number;
+  is_domain: boolean;
+  element: number | null;
+  schema: string;
+}
+
+const DESCRIBE = `
+  with recursive chain (position, declared, oid, typmod, depth) as (
+    select position, format_type(oid, typmod), oid, typmod, 0
+    from unnest($1::oid[], $2::int[]) with ordinality as given (oid, typmod, position)
+    union all
+    select position, declared, typbasetype, typtypmod, depth + 1 from chain join pg_type using (oid) where typtype = 'd'
+  )
+  select declared, format_type(oid, typmod) as base, format_type(oid, -1) as unlimited, typmod, depth > 0 as is_domain,
+    case when typinput = 'array_in'::regproc then typelem end as element, typnamespace::regnamespace::text as schema,
+    case when typinput = 'array_in'::regproc then 'array'
+         when typtype = 'e' then 'enum'
+         when typnamespace = 'pg_catalog'::regnamespace then typname::text
+         when typtype = 'b' and typname in ('geometry', 'geography') then 'geometry'
+         else 'other' end as kind
+  from chain join pg_type using (oid) where typtype <> 'd' order by position`;
+
+function geometryOf({ base, unlimited, schema }: TypeRow): Geometry {
+  const [, shape = '', srid] = /\((\w+)(?:,(\d+))?\)$/.exec(base) ?? [];
+  return {
+    schema,
+    srid: Number(srid) || undefined,
+    isMulti: /^multi/i.test(shape),
+    isGeography: unlimited.endsWith('geography'),
+  };
+}
+
+export async function describeTypes(client: Client, ids: readonly TypeId[]): Promise<SqlType[]> {
+  if (!ids.length) return [];
+  const { rows } = await client.query<TypeRow>(DESCRIBE, [ids.map((id) => id.oid), ids.map((id) => id.typmod)]);
+  const elements = await describeTypes(
+    client,
+    rows.flatMap(({ element, typmod }) => (element ? [{ oid: element, typmod }] : [])),
+  );
+  return rows.map((row) => ({
+    declared: row.declared,
+    base: row.base,
+    unlimited: row.unlimited,
+    value: {
+      base: row.kind,
+      typmod: row.typmod,
+      isDomain: row.is_domain || undefined,
+      element: row.element ? elements.shift()?.value : undefined,
+    },
+    geometry: row.kind === 'geometry' ? geometryOf(row) : undefined,
+  }));
+}
+
+/** The names and types of a query's columns. It is planned, but reads no row. */
+export async function describeQuery(client: Client, query: string): Promise<Map<string, SqlType>> {
+  // A bound value makes pg use the extended protocol, which takes one statement only.
+  const { fields } = await client.query(`select * from (${query}) as described limit $1`, [0]);
+  const types = await describeTypes(
+    client,
+    fields.map((field) => ({ oid: field.dataTypeID, typmod: field.dataTypeModifier })),
+  );
+  return new Map(fields.map((field, index) => [field.name, types[index]]));
+}
+
+/** A type by its name in SQL. The server first confirms that the text is a type's name and nothing more. */
+export async function describeTypeNamed(client: Client, name: string): Promise<SqlType> {
+  await client.query('select $1::text::regtype', [name]);
+  const [type] = (await describeQuery(client, `select (select null::${name}\n where false)`)).values();
+  return type;
+}

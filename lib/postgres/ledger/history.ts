@@ -1,0 +1,143 @@
+import { isEmptySql, type Table } from '../catalog/table';
+import type { Client } from '../database';
+import type { Identity } from './loads';
+
+// What earlier loads mean for a new one.
+
+export interface StampedObject {
+  readonly url: string;
+  /** Names the object's bytes and the time at which they were written. */
+  readonly stamp: string;
+}
+
+async function firstId(client: Client, query: string, values: unknown[]): Promise<string | undefined> {
+  return (await client.query<{ id: string }>(`${query} limit 1`, values)).rows[0]?.id;
+}
+
+const HAS_FINISHED_CHUNKS = `exists (select from pgsluice.pieces p where p.load_id = l.id and p.result ? 'ended')`;
+const IS_PARTLY_VISIBLE = `status in ('open', 'failed') and plan ->> 'route' = 'chunk' and ${HAS_FINISHED_CHUNKS}`;
+
+/** Loads into a table that has since been emptied, dropped or recreated no longer count as loaded. */
+export async function forgetVanishedLoads(client: Client, target: string, table?: Table): Promise<void> {
+  // One statement, so that the table and the ledger are seen at the same moment.
+  await client.query(
+    `update pgsluice.loads set forgotten = true where id in (
+       select id from pgsluice.loads l
+       where target = $1::text and not forgotten and (target_oid is distinct from to_regclass($1::text) or ${table ? isEmptySql(table) : 'true'})
+         and (status = 'loaded' or ${IS_PARTLY_VISIBLE})
+       for update skip locked)`,
+    [target],
+  );
+}
+
+/** The load that has already dealt with this very event. */
+export function loadOfEvent(client: Client, identity: Identity): Promise<string | undefined> {
+  return firstId(
+    client,
+    `select id from pgsluice.loads
+     where target = $1 and source_key = $2 and sequencer = $3 and status in ('loaded', 'superseded')`,
+    [identity.target, identity.sourceKey, identity.sequencer],
+  );
+}
+
+/**
+ * A finished load of newer data that this one would overwrite: a later upload to the same key, a later reading of the
+ * same location or, when an event replaces the table, any newer object.
+ */
+export function newerLoad(
+  client: Client,
+  identity: Identity,
+  { id, replacesTable }: { id?: string; replacesTable: boolean },
+): Promise<string | undefined> {
+  return firstId(
+    client,
+    `select id from pgsluice.loads l
+     where target = $1 and status = 'loaded' and (
+       source_key = $2 and coalesce(sequencer > $3,
+         fingerprint <> $4 and started_at > (select started_at from pgsluice.loads where id = $5))
+       or $6 and $3 is not null and mode = 'replace' and sequencer is not null and newest_ms > $7)`,
+    [
+      identity.target,
+      identity.sourceKey,
+      identity.sequencer,
+      identity.fingerprint,
+      id,
+      replacesTable,
+      identity.newestMs,
+    ],
+  );
+}
+
+/**
+ * For each object, the load that has put it in the table, or null. Only the last load of a location counts, so that
+ * A, B, A loads three times, unless `anyEarlier` says that the stamps cannot repeat. Two events with different
+ * sequencers are two uploads, whatever their bytes.
+ */
+export async function loadsOfObjects(
+  client: Client,
+  identity: Identity,
+  objects: readonly StampedObject[],
+  { anyEarlier, eventIsUpload }: { anyEarlier: boolean; eventIsUpload: boolean },
+): Promise<(string | null)[]> {
+  const { rows } = await client.query<{ id: string | null }>(
+    `select (
+       select case when f.stamp = given.stamp and coalesce(sequencer = $4, true)
+                    and ($5 = 'append' or settings_hash = $6 and fingerprint = $7) then id end
+       from pgsluice.files f join pgsluice.loads l on id = load_id
+       where md5(f.url) = md5(given.url) and target = $3 and status = 'loaded' and not forgotten
+         and coalesce(job = $8, true) and (f.stamp = given.stamp or not $9)
+       order by finished_at desc limit 1) as id
+     from unnest($1::text[], $2::text[]) with ordinality as given (url, stamp, position) order by position`,
+    [
+      objects.map((object) => object.url),
+      objects.map((object) => object.stamp),
+      identity.target,
+      eventIsUpload ? identity.sequencer : null,
+      identity.mode,
+      identity.settingsHash,
+      identity.fingerprint,
+      identity.job,
+      anyEarlier,
+    ],
+  );
+  return rows.map((row) => row.id);
+}
+
+/** An event whose upload was first loaded by hand becomes that load's event, so that the next upload differs from it. */
+export async function adoptSequencer(client: Client, id: string, identity: Identity): Promise<void> {
+  await client.query(
+    'update pgsluice.loads set sequencer = $2 where id = $1 and source_key = $3 and sequencer is null',
+    [id, identity.sequencer, identity.sourceKey],
+  );
+}
+
+/** An unfinished load of the same objects: one that is open, or one whose chunks are partly visible. */
+export function unfinishedLoad(client: Client, identity: Identity): Promise<string | undefined> {
+  return firstId(
+    client,
+    `select id from pgsluice.loads l
+     where target = $1 and fingerprint = $2 and coalesce(sequencer = $3, true) and not forgotten
+       and (status = 'open' and settings_hash = $4 or ${IS_PARTLY_VISIBLE})
+     order by started_at desc`,
+    [identity.target, identity.fingerprint, identity.sequencer, identity.settingsHash],
+  );
+}
+
+/** A load that committed some chunks of these locations and then stopped. */
+export function partlyVisibleLoad(
+  client: Client,
+  target: string,
+  urls: readonly string[],
+): Promise<string | undefined> {
+  return firstId(
+    client,
+    `select id from pgsluice.loads l
+     where target = $1 and not forgotten and ${IS_PARTLY_VISIBLE}
+       and exists (select from pgsluice.files f where f.load_id = l.id and f.url = any ($2))`,
+    [target, urls],
+  );
+}
+
+export async function forgetLoad(client: Client, id: string): Promise<void> {
+  await client.query('update pgsluice.loads set forgotten = true where id = $1', [id]);
+}

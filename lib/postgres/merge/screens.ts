@@ -1,0 +1,88 @@
+import type { ForeignKey, UniqueKey } from '../catalog/constraints';
+import type { Table } from '../catalog/table';
+import { identifier, literal, relation } from '../quote';
+import { type Field, fieldsNamed, inTable, matches, type Rows, stagedList } from './rows';
+
+/** A test that finds, in one pass, rows that the table would refuse. What screens miss is found row by row. */
+export interface Screen {
+  readonly condition: string;
+  /** SQL for the blamed column, and for the reason. */
+  readonly column: string;
+  readonly reason: string;
+  /** Whether taking rows out can make others fail it. */
+  readonly repeats?: boolean;
+}
+
+const namesOf = (fields: readonly Field[]) => fields.map(({ column }) => column.name).join(', ');
+const noNulls = (fields: readonly Field[]) => `num_nulls(${stagedList(fields)}) = 0`;
+
+function keyScreen(fields: readonly Field[], condition: string, before: string, after: string): Screen {
+  const key = `${literal(`${before}: (${namesOf(fields)})=(`)} || concat_ws(', ', ${stagedList(fields)}) || ${literal(`) ${after}`)}`;
+  return { condition, column: literal(namesOf(fields)), reason: key };
+}
+
+export function nullScreen(fields: readonly Field[], reason: string): Screen[] {
+  if (!fields.length) return [];
+  const blame = fields.map(({ staged, column }) => `when num_nulls(s.${staged}) = 1 then ${literal(column.name)}`);
+  const condition = fields.map(({ staged }) => `num_nulls(s.${staged}) = 1`).join(' or ');
+  return [{ condition, column: `case ${blame.join(' ')} end`, reason: literal(reason) }];
+}
+
+function checkScreens(table: Table, rows: Rows): Screen[] {
+  return table.checks.flatMap(({ name, columns, condition }) => {
+    const fields = fieldsNamed(rows, columns);
+    if (!fields?.length) return [];
+    const named = fields.map(({ staged, column }) => `s.${staged} as ${identifier(column.name)}`);
+    return {
+      condition: `(select ${condition} from (select ${named.join(', ')}) as t) is false`,
+      column: literal(namesOf(fields)),
+      reason: literal(`violates check constraint "${name}": ${condition}`),
+    };
+  });
+}
+
+function foreignKeyScreen(
+  rows: Rows,
+  { name, columns, parent, parentColumns, isSelf, parentIsVisible }: ForeignKey,
+): Screen[] {
+  const fields = fieldsNamed(rows, columns);
+  const ownParents = isSelf ? fieldsNamed(rows, parentColumns) : [];
+  if (!fields || !ownParents || !parentIsVisible) return [];
+  const absentFrom = (source: string, column: (index: number) => string) =>
+    `not exists (select from ${source} p where ${matches(fields, (field) => `p.${column(fields.indexOf(field))}`)})`;
+  const tests = [noNulls(fields), absentFrom(parent, (index) => identifier(parentColumns[index]))];
+  if (isSelf) tests.push(absentFrom(rows.from, (index) => ownParents[index].staged));
+  const after = `is not present in table ${parent.replace(/^only /, '')}`;
+  return [
+    { ...keyScreen(fields, tests.join(' and '), `violates foreign key constraint "${name}"`, after), repeats: isSelf },
+  ];
+}
+
+function uniqueScreens(table: Table, rows: Rows, key: UniqueKey): Screen[] {
+  const fields = fieldsNamed(rows, key.columns);
+  if (!fields) return [];
+  const violation = `duplicate key value violates unique constraint "${key.name}"`;
+  const inUse = `exists (select from ${relation(table)} t where ${matches(fields, inTable)})`;
+  const screens = table.privileges.includes('SELECT') ? [keyScreen(fields, inUse, violation, 'already exists')] : [];
+  // With two keys, whether a row is a duplicate depends on whether the first of them survives the other key.
+  if (table.uniqueKeys.length > 1) return screens;
+  const keys = stagedList(fields);
+  const firsts = `select ${keys}, min(s.place) as place from ${rows.from} s where ${rows.where} group by ${keys} having count(*) > 1`;
+  const repeated = `exists (select from (${firsts}) f where ${matches(fields, ({ staged }) => `f.${staged}`)} and f.place < s.place)`;
+  return [...screens, keyScreen(fields, repeated, violation, 'is also on an earlier line')];
+}
+
+/** `onlyInserts` is false where rows may update others, which frees unique values in ways that no screen foresees. */
+export function constraintScreens(table: Table, rows: Rows, onlyInserts: boolean): Screen[] {
+  if (table.rewritesRows) return [];
+  const required = rows.fields.filter(({ column }) => column.notNull);
+  const foreignKeys = (isSelf: boolean) =>
+    table.foreignKeys.filter((key) => key.isSelf === isSelf).flatMap((key) => foreignKeyScreen(rows, key));
+  return [
+    ...nullScreen(required, 'null value violates not-null constraint'),
+    ...checkScreens(table, rows),
+    ...foreignKeys(false),
+    ...(onlyInserts ? table.uniqueKeys.flatMap((key) => uniqueScreens(table, rows, key)) : []),
+    ...foreignKeys(true),
+  ];
+}

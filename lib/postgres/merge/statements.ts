@@ -1,0 +1,112 @@
+import type { Job } from '../../job/job';
+import type { UniqueKey } from '../catalog/constraints';
+import type { Table } from '../catalog/table';
+import { identifier, identifiers, relation } from '../quote';
+import { differs, type Field, fieldsNamed, inTable, matches, type Rows, stagedList } from './rows';
+import { columnNamed, stampColumns } from './target';
+
+/** The statements that move one set of rows into the table. */
+export class Statements {
+  private readonly target: string;
+  private readonly keyFields: readonly Field[];
+  private readonly versionField?: Field;
+  /** An identity column that is GENERATED ALWAYS cannot be updated. */
+  private readonly updatable: readonly Field[];
+
+  constructor(
+    private readonly job: Job,
+    private readonly table: Table,
+    private readonly rows: Rows,
+    private readonly key?: UniqueKey,
+  ) {
+    this.target = `${relation(table)} as t`;
+    this.keyFields = fieldsNamed(rows, key?.columns ?? []) ?? [];
+    this.versionField = job.versionColumn
+      ? fieldsNamed(rows, [columnNamed(table, job.versionColumn, 'versionColumn').name])?.[0]
+      : undefined;
+    const others = rows.fields.filter((field) => !this.keyFields.includes(field) && !field.column.isAlwaysIdentity);
+    this.updatable = job.mode === 'insert-new' ? [] : others;
+  }
+
+  /** For a key with several rows: the place of the one that wins, which is the last of the highest version. */
+  winners(): string {
+    const { from, where } = this.rows;
+    const winner = this.versionField
+      ? `(array_agg(s.place order by s.${this.versionField.staged} desc nulls last, s.place desc))[1]`
+      : 'max(s.place)';
+    const keys = stagedList(this.keyFields);
+    return `select ${keys}, ${winner} as place from ${from} s where ${where} group by ${keys} having count(*) > 1`;
+  }
+
+  deleteLosers(winners: string): string {
+    const sameKey = matches(this.keyFields, ({ staged }) => `w.${staged}`, this.key?.nullsAreEqual);
+    return `delete from ${this.rows.from} s using ${winners} w where ${this.rows.where} and ${sameKey} and s.place <> w.place`;
+  }
+
+  /** The rows that would change the table. Leaving out the others first is far cheaper than ON CONFLICT finding them. */
+  changes(): string {
+    const changed = differs(this.updatable, ({ staged }) => `s.${staged}`);
+    const [whenAbsent, whenPresent] = this.job.deleteWhen
+      ? ['not s.deletes', `(s.deletes or ${changed})`]
+      : ['true', changed];
+    return `select s.*, t.ctid is not null as present
+      from ${this.rows.from} s left join ${this.target} on ${this.sameKey()}
+      where ${this.rows.where} and case when t.ctid is null then ${whenAbsent} else ${whenPresent}${this.notOlder()} end`;
+  }
+
+  deleteMarked({ from, where }: Rows): string {
+    return `delete from ${this.target} using ${from} s where ${where} and s.deletes and ${this.sameKey()}${this.notOlder()}`;
+  }
+
+  /** Apart from the insert, because a row of some columns only would fail NOT NULL before ON CONFLICT saw it. */
+  update({ from, where }: Rows): string | undefined {
+    if (!this.updatable.length) return undefined;
+    return `update ${this.target} set ${this.assignments(({ staged }) => `s.${staged}`)}
+      from ${from} s where ${where} and s.present${this.job.deleteWhen ? ' and not s.deletes' : ''} and ${this.sameKey()}${this.notOlder()}`;
+  }
+
+  insert({ from, where, fields }: Rows): string {
+    const stamps = [...new Set(Object.values(stampColumns(this.job, this.table)))].flatMap(
+      (column) => column?.name ?? [],
+    );
+    const columns = identifiers([...fields.map(({ column }) => column.name), ...stamps]);
+    return `insert into ${this.target} (${columns}) overriding system value
+      select ${[stagedList(fields), ...stamps.map(() => 'now()')].join(', ')}
+      from ${from} s where ${where}${this.key ? ' and not s.present' : ''}${this.order()}${this.onConflict()}`;
+  }
+
+  /** Serial numbers and triggers follow the file's order. Otherwise the key's order is kinder to its index. */
+  private order(): string {
+    const { table, rows } = this;
+    const defaulted = table.columns.filter((column) => !rows.fields.some((field) => field.column === column));
+    const primary = table.uniqueKeys.find((key) => key.isPrimary);
+    const fields = primary && fieldsNamed(rows, primary.columns);
+    const orderShows = table.hasTriggers || defaulted.some((column) => column.hasDefault && !column.isGenerated);
+    return ` order by ${orderShows || !fields ? 's.place' : stagedList(fields)}`;
+  }
+
+  /** For a key that another client inserts after `changes` has looked. */
+  private onConflict(): string {
+    if (!this.key) return '';
+    const excluded = ({ column }: Field) => `excluded.${identifier(column.name)}`;
+    const action = this.updatable.length
+      ? `update set ${this.assignments(excluded)}\n      where ${differs(this.updatable, excluded)}${this.notOlder(excluded)}`
+      : 'nothing';
+    return `\n      on conflict (${identifiers(this.key.columns)}) do ${action}`;
+  }
+
+  private assignments(value: (field: Field) => string): string {
+    const { updated } = stampColumns(this.job, this.table);
+    const values = this.updatable.map((field) => `${identifier(field.column.name)} = ${value(field)}`);
+    return [...values, ...(updated ? [`${identifier(updated.name)} = now()`] : [])].join(', ');
+  }
+
+  private sameKey(): string {
+    return matches(this.keyFields, inTable, this.key?.nullsAreEqual);
+  }
+
+  private notOlder(value = ({ staged }: Field) => `s.${staged}`): string {
+    const version = this.versionField;
+    return version ? ` and (${inTable(version)} is null or ${value(version)} >= ${inTable(version)})` : '';
+  }
+}

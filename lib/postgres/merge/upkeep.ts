@@ -1,0 +1,31 @@
+import type { Column, Table } from '../catalog/table';
+import { identifier, literal, relation } from '../quote';
+
+/** Below this, autovacuum's own analysis comes soon enough. */
+export const ANALYZE_FROM_ROWS = 100_000;
+
+export const feedsSequence = (column: Column): boolean =>
+  Boolean(column.sequence) && /^int[248]$/.test(column.type.value.base);
+
+/** Rows that bring their own serial numbers do not move the sequence, and the next plain INSERT would collide. */
+export function advanceSequencesSql(table: Table, columns: readonly Column[]): string {
+  if (!table.privileges.includes('SELECT')) return '';
+  return columns
+    .filter((column) => feedsSequence(column) && column.canSetSequence)
+    .map(
+      ({ name, sequence }) => `perform setval(seqrelid, highest)
+  from (select max(t.${identifier(name)}) as highest from ${relation(table)} t) loaded, ${sequence} s, pg_sequence
+  where seqrelid = ${literal(sequence)}::regclass and seqincrement > 0 and highest between s.last_value and seqmax;`,
+    )
+    .join('\n');
+}
+
+/** For a role that does not own the table this only warns. */
+export const analyzeSql = (table: Table): string =>
+  table.isPlainOrPartitioned ? `analyze (skip_locked) ${relation(table)};` : '';
+
+/** Sorting and hashing a load in the default 4 MB would spill many times over; a small server is not asked for more. */
+export const ROOM_TO_WORK_SQL = `
+  select set_config(name, greatest(pg_size_bytes(current_setting(name)), 32 << 20,
+    least(256 << 20, pg_size_bytes(current_setting('shared_buffers')) / 2)) / 1024 || 'kB', true)
+  from unnest('{work_mem,maintenance_work_mem}'::text[]) name`;

@@ -1,0 +1,94 @@
+import { TargetError } from '../../job/errors';
+import { MIB } from '../../job/units';
+import { type Client, rehearse } from '../database';
+import { describeFault, isPassing, isServerError } from '../faults';
+import { workTable } from '../staging';
+import { type Destination, refusedIn, type Rows, type RowWriter, without, type Written } from './writer';
+
+export interface TemporaryObject {
+  readonly bucket: string;
+  readonly key: string;
+  readonly region: string;
+}
+
+/** Puts bytes in the work bucket for as long as `use` runs, and fails if they changed meanwhile. */
+export type WithTemporaryObject = <T>(body: Buffer[], use: (object: TemporaryObject) => Promise<T>) => Promise<T>;
+
+/** The rows of one import wait in memory, so this bounds a worker whatever the chunk size. */
+const IMPORT_BYTES = 32 * MIB;
+/** With no route to S3 the import hangs for minutes. */
+const PROBE_TIMEOUT = '20s';
+
+/** The extension takes its table and columns as raw SQL, so the destination must be one of our own work tables. */
+async function importObject({ client, table, columns }: Destination, object: TemporaryObject): Promise<number> {
+  const { rows } = await client.query<{ answer: string }>(
+    `select aws_s3.table_import_from_s3($1::text, $2::text, '(format text, encoding ''UTF8'')', $3::text, $4::text, $5::text)::text as answer`,
+    [`${table.schema}.${table.name}`, columns.join(','), object.bucket, object.key, object.region],
+  );
+  // The rest of the answer is undocumented.
+  const imported = /^\d+/.exec(rows[0].answer);
+  if (!imported) throw new TargetError(`aws_s3.table_import_from_s3 gave no row count: ${rows[0].answer}`);
+  return Number(imported[0]);
+}
+
+/** Writes cleaned rows to the work bucket, from where the database pulls them. */
+export class AwsS3Writer implements RowWriter {
+  private waiting: Buffer[] = [];
+  private waitingBytes = 0;
+  private taken = 0;
+
+  constructor(
+    private readonly destination: Destination,
+    private readonly withObject: WithTemporaryObject,
+  ) {}
+
+  async write(rows: Rows): Promise<Written> {
+    const encoded = without(await refusedIn(rows), (skip) => rows.encoder.text(rows.batch, skip));
+    this.waiting.push(encoded.data);
+    this.waitingBytes += encoded.data.length;
+    if (this.waitingBytes >= IMPORT_BYTES) await this.finish();
+    return encoded;
+  }
+
+  async pause(): Promise<void> {}
+
+  async finish(): Promise<number> {
+    // An empty object is an error to the extension.
+    if (this.waitingBytes)
+      this.taken += await this.withObject(this.waiting, (object) => importObject(this.destination, object));
+    this.waiting = [];
+    this.waitingBytes = 0;
+    return this.taken;
+  }
+}
+
+/** Why the database cannot import from the work bucket, found by trying it with one row; undefined if it can. */
+export async function awsS3Problem(client: Client, withObject?: WithTemporaryObject): Promise<string | undefined> {
+  const { rows } = await client.query<{ allowed: boolean | null }>(
+    `select bool_and(has_schema_privilege(n.oid, 'usage') and has_function_privilege(p.oid, 'execute')) as allowed
+     from pg_proc p join pg_namespace n on n.oid = pronamespace where nspname = 'aws_s3' and proname = 'table_import_from_s3'`,
+  );
+  if (rows[0].allowed === null)
+    return 'the database lacks the extension (on RDS or Aurora: CREATE EXTENSION aws_s3 CASCADE)';
+  if (!rows[0].allowed)
+    return 'this role needs USAGE on the schemas aws_s3 and aws_commons, and EXECUTE on their functions';
+  if (!withObject) return 'it needs a work folder in S3 (--work-folder s3://bucket/prefix/)';
+  try {
+    return await rehearse(client, async () => {
+      const table = workTable(
+        'probe',
+        (await client.query<{ pid: string }>('select pg_backend_pid()::text as pid')).rows[0].pid,
+      );
+      await client.query(
+        `set local statement_timeout = '${PROBE_TIMEOUT}'; create table pgsluice.${table.name} (c1 int)`,
+      );
+      const taken = await withObject([Buffer.from('1\n')], (object) =>
+        importObject({ client, table, columns: ['c1'] }, object),
+      );
+      return taken === 1 ? undefined : `a trial import of one row gave ${taken}`;
+    });
+  } catch (error) {
+    if (!isServerError(error) || isPassing(error)) throw error;
+    return `a trial import failed, so check the database's s3Import role and its route to S3: ${describeFault(error)}`;
+  }
+}

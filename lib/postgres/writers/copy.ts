@@ -1,0 +1,88 @@
+import { once } from 'node:events';
+import { PassThrough } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { from as copyFrom } from 'pg-copy-streams';
+import { MIB } from '../../job/units';
+import { BINARY_HEADER, BINARY_TRAILER } from '../encoders';
+import { identifiers, relation } from '../quote';
+import { type Destination, refusedIn, type Rows, type RowWriter, without, type Written } from './writer';
+
+type Format = 'binary' | 'text';
+
+/** Lets encoding run ahead of the server, so that neither waits for the other. */
+const QUEUED_BYTES = 4 * MIB;
+/** A new statement now and then is how others tell this worker from one that has stalled. */
+const STATEMENT_MS = 5_000;
+
+interface Statement {
+  readonly format: Format;
+  readonly input: PassThrough;
+  readonly rowCount: Promise<number>;
+  readonly startedAt: number;
+}
+
+/** Streams binary COPY, and changes to text for any batch that holds a value that the encoders are unsure of. */
+export class CopyWriter implements RowWriter {
+  private statement?: Statement;
+  private taken = 0;
+
+  /** `freeze` needs a table that this transaction has created. */
+  constructor(
+    private readonly destination: Destination,
+    private readonly freeze: boolean,
+  ) {}
+
+  async write(rows: Rows): Promise<Written> {
+    const { batch, encoder, check } = rows;
+    const binary = encoder.hasBinary ? encoder.binary(batch) : undefined;
+    const refused = binary && check && !rows.hasDomains ? await check(binary.unsure) : await refusedIn(rows);
+    if (binary) {
+      const unsure = new Set(binary.unsure.map((cell) => cell.row));
+      const leftOutExactlyTheRefused = unsure.size === refused.length && refused.every(({ row }) => unsure.has(row));
+      if (leftOutExactlyTheRefused)
+        return this.send(
+          'binary',
+          without(refused, () => binary),
+        );
+    }
+    return this.send(
+      'text',
+      without(refused, (skip) => encoder.text(batch, skip)),
+    );
+  }
+
+  async pause(): Promise<void> {
+    const { statement } = this;
+    if (!statement) return;
+    this.statement = undefined;
+    statement.input.end(statement.format === 'binary' ? BINARY_TRAILER : undefined);
+    this.taken += await statement.rowCount;
+  }
+
+  async finish(): Promise<number> {
+    await this.pause();
+    return this.taken;
+  }
+
+  private async send(format: Format, encoded: Written & { data: Buffer }): Promise<Written> {
+    if (!encoded.rows) return encoded;
+    if (this.statement?.format !== format || Date.now() - this.statement.startedAt > STATEMENT_MS) await this.pause();
+    const { input, rowCount } = (this.statement ??= this.begin(format));
+    if (input.destroyed) await rowCount;
+    if (!input.write(encoded.data)) await once(input, 'drain');
+    return encoded;
+  }
+
+  private begin(format: Format): Statement {
+    const { client, table, columns } = this.destination;
+    const options = `format ${format}${this.freeze ? ', freeze' : ''}`;
+    const copy = client.query(copyFrom(`copy ${relation(table)} (${identifiers(columns)}) from stdin (${options})`));
+    const input = new PassThrough({ highWaterMark: QUEUED_BYTES });
+    const rowCount = pipeline(input, copy).then(() => copy.rowCount);
+    // The failure is awaited at the next write or pause, and a late second one from the stream means nothing.
+    rowCount.catch(() => {});
+    copy.on('error', () => {});
+    if (format === 'binary') input.write(BINARY_HEADER);
+    return { format, input, rowCount, startedAt: Date.now() };
+  }
+}
