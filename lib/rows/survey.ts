@@ -4,6 +4,7 @@ import { NO_DAY } from './calendar';
 import type { Conventions, ValueType } from './columns';
 import { DateEvidence, decideDateOrder } from './date-evidence';
 import { parseDate } from './dates';
+import { narrowed } from './full-width';
 import type { Inferred } from './inferred';
 import { isoDay } from './iso-scanner';
 import { decideDecimalMark, NumberEvidence } from './number-evidence';
@@ -45,7 +46,7 @@ function addNumbers(evidence: NumberEvidence, batch: RowBatch, field: number): v
   const { bytes, kinds, starts, ends, lines } = batch;
   for (let row = 0, index = field; row < batch.rowCount; row++, index += batch.width) {
     if (kinds[index] !== Cell.Text || evidence.addPlain(bytes, starts[index], ends[index], lines[row]) > 0) continue;
-    evidence.add(bytes.toString('utf8', starts[index], ends[index]).trim(), lines[row]);
+    evidence.add(narrowed(bytes.toString('utf8', starts[index], ends[index]).trim()), lines[row]);
   }
 }
 
@@ -57,7 +58,7 @@ function addDates(evidence: DateEvidence, batch: RowBatch, field: number): void 
       evidence.neutral++;
       continue;
     }
-    const text = bytes.toString('utf8', starts[index], ends[index]).trim();
+    const text = narrowed(bytes.toString('utf8', starts[index], ends[index]).trim());
     const date = parseDate(text);
     if (date) evidence.add(date, text, lines[row]);
   }

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { parseBoolean } from '../../rows/booleans';
 import type { ValueType } from '../../rows/columns';
+import { narrowed } from '../../rows/full-width';
 import { asInteger, readNumber, withoutExponent } from '../../rows/numbers';
 import { Refusal, shown } from '../../rows/refusal';
 import { Cell } from '../../rows/row-batch';
@@ -46,7 +47,10 @@ function respellBoolean(text: string): string {
 function trimmedRespeller(type: ValueType, options: SpellingOptions, srid?: number): Respeller {
   const { base, element } = type;
   const family = familyOf(type);
-  if (family) return family === 'date' ? dateRespeller(base, options) : numberRespeller(type, options);
+  if (family) {
+    const respell: Respeller = family === 'date' ? dateRespeller(base, options) : numberRespeller(type, options);
+    return (text, kind) => respell(narrowed(text), kind);
+  }
   if (element) return arrayRespeller(element.base, textRespeller(element, options));
   if (base === 'bool') return respellBoolean;
   if (base === 'time' || base === 'timetz') return (text) => respellTime(base, text);
