@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { App, CfnResource, Stack } from 'aws-cdk-lib';
@@ -239,4 +239,17 @@ test('cdk synth needs no credentials and no Docker', async () => {
   await promisify(execFile)(process.execPath, ['node_modules/aws-cdk/bin/cdk', 'synth', ...flags], { env });
   const { Outputs } = JSON.parse(readFileSync(join(output, 'out', 'pgsluice.template.json'), 'utf8'));
   expect(Object.keys(Outputs)).toEqual(expect.arrayContaining(['LoaderBucketName', 'DatabaseClusterArn']));
+});
+
+test('the built package finds its handlers beside it', async () => {
+  const app = `
+    const { App, Stack, aws_ec2, aws_secretsmanager } = require('aws-cdk-lib');
+    const { PostgresLoader } = require('pgsluice/cdk');
+    const stack = new Stack(new App({ outdir: process.argv[1] }), 'Other');
+    const [vpc, secret] = [new aws_ec2.Vpc(stack, 'Vpc'), new aws_secretsmanager.Secret(stack, 'Secret')];
+    new PostgresLoader(stack, 'Loader', { vpc, secret, jobs: ${JSON.stringify(jobs)}, setupSql: 'select 1' });`;
+  const output = testFolder();
+  await promisify(execFile)(process.execPath, ['-e', app, output]);
+  const staged = readdirSync(output, { recursive: true }).filter((path) => /^asset\..*deployment\.json$/.test(path));
+  expect(staged).toHaveLength(3);
 });

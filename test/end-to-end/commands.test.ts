@@ -70,7 +70,7 @@ test('status lists loads, and shows one with its error, rejects and console link
 
   expect((await pgsluice('status', loaded.name)).stdout).toContain(loaded.report.rejects);
   const { stdout } = await pgsluice('status', failed.executionArn);
-  expect(stdout).toMatch(/Error +BadRowError: .*shown\/b\.csv/);
+  expect(stdout).toMatch(/Error +BadRowError: .*\n +s3:.*shown\/b\.csv, line 2/);
   expect(stdout).toContain(`#/v2/executions/details/${failed.executionArn}`);
   expect(await pgsluice('status', 'nope')).toMatchObject({
     code: 2,

@@ -19,7 +19,7 @@ function figuresOf({ report }: Run): [string, string | undefined][] {
       ? []
       : [
           ['Method', speed],
-          ['Why', report.reasons.join('; ')],
+          ['Why', report.reasons.join('\n')],
         ];
   if ('exportId' in report) {
     return [['To', report.to], ['Rows', `${formatCount(report.rows)} in ${plural(report.files, 'file')}`], ...how];
@@ -39,7 +39,13 @@ export function describeRun(run: Run, counts?: ChunkCounts): string {
     ['Error', run.error && `${run.error.name}: ${run.error.message}`],
     ['Console', run.consoleUrl],
   ];
-  return columns(fields.filter(([, value]) => value).map(([label, value]) => [label, String(value)]));
+  const linesOf = ([label, value]: (typeof fields)[number]) =>
+    value
+      ? String(value)
+          .split('\n')
+          .map((line, index) => [index ? '' : label, line])
+      : [];
+  return columns(fields.flatMap(linesOf));
 }
 
 export function listRuns(runs: Run[]): string {
