@@ -1,6 +1,5 @@
 import { fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -39,11 +38,14 @@ export function createLambdaFunction({ id, arn, properties }, assetFolder, awsEn
     const child = fork(RUNTIME, { cwd: assetFolder, env, execArgv: [], silent: true });
     for (const input of [child.stdout, child.stderr])
       createInterface({ input }).on('line', (line) => lambda.logs.push(line));
-    const exited = once(child, 'close').then(([code, signal]) => {
-      processes.delete(sandbox);
-      const errorMessage = `Runtime exited with error: ${signal ?? `exit status ${code}`}`;
-      return { failure: { errorType: 'Runtime.ExitError', errorMessage } };
-    });
+    child.on('error', ({ message }) => lambda.logs.push(message));
+    const exited = new Promise((resolve) => child.once('close', (code, signal) => resolve(signal ?? code))).then(
+      (status) => {
+        processes.delete(sandbox);
+        const errorMessage = `Runtime exited with error: ${status}`;
+        return { failure: { errorType: 'Runtime.ExitError', errorMessage } };
+      },
+    );
     const answer = () => Promise.race([new Promise((resolve) => child.once('message', resolve)), exited]);
     const sandbox = { child, exited, answer, ready: answer() };
     processes.add(sandbox);
