@@ -3,6 +3,7 @@ import { version } from '../../package.json';
 import { UsageError } from '../job/errors';
 import { describeFault } from '../postgres/faults';
 import * as doctor from './doctor';
+import * as exportCommand from './export';
 import * as load from './load';
 import * as replay from './replay';
 import * as retry from './retry';
@@ -10,7 +11,7 @@ import * as start from './start';
 import * as status from './status';
 import { EXIT, printError } from './terminal';
 
-const COMMANDS = [load, doctor, start, status, retry, replay];
+const COMMANDS = [load, exportCommand, doctor, start, status, retry, replay];
 
 export async function main(argv: readonly string[]): Promise<void> {
   const program = new Command('pgsluice')

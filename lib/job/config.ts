@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { parse, YAMLParseError } from 'yaml';
 import * as z from 'zod';
 import { codeOf, messageOf, UsageError } from './errors';
+import { exportJobSchema } from './export-job';
 import { jobSchema, parseWith } from './schema';
 import { stackConfigSchema } from './stack-config';
 
@@ -9,6 +10,7 @@ export const DEFAULT_CONFIG_PATH = 'pgsluice.yaml';
 
 export const configSchema = z.strictObject({
   jobs: z.record(z.string().min(1), jobSchema).default({}),
+  exports: z.record(z.string().min(1), exportJobSchema).optional(),
   stack: stackConfigSchema.optional(),
 });
 

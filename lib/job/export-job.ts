@@ -1,5 +1,11 @@
+import * as z from 'zod';
 import type { DatabaseSettings } from './job';
 import type { ReportedError } from './report';
+import { databaseSettingsShape, parseWith, sizeSchema, tableSchema } from './schema';
+import { parseSize } from './units';
+
+/** Their numbers fit in the state of an execution. */
+export const MAX_PARTITIONS = 10_000;
 
 export type ExportFormat = 'parquet' | 'csv';
 export type ExportMethod = 'copy' | 'aws-s3';
@@ -62,3 +68,55 @@ export interface ExportReport {
   readonly snapshotAt?: string;
   readonly error?: ReportedError;
 }
+
+const count = z.number().int().min(1);
+const sizeBetween = (least: string, most: string) =>
+  sizeSchema.refine((size) => {
+    const [bytes = 0, low = 0, high = 0] = [size, least, most].map(parseSize);
+    return bytes >= low && bytes <= high;
+  }, `expected a size from ${least} to ${most}`);
+
+/** Settings that are each valid and cannot go together, as [field, what to do]. */
+function* conflictsIn(job: ExportJob): Generator<[string, string]> {
+  if (!job.table === !job.query) yield ['table', 'give either table or query'];
+  if (job.query && !job.splitColumn && (job.partitions ?? 1) > 1) {
+    yield ['partitions', 'a query is divided only on a column; name it with splitColumn'];
+  }
+  const isCsv = job.format === 'csv';
+  for (const field of ['gzip', 'spreadsheetSafe'] as const) if (job[field] && !isCsv) yield [field, 'needs format csv'];
+  if (job.rowGroupSize && isCsv) yield ['rowGroupSize', 'needs format parquet'];
+  if (job.method === 'aws-s3' && (!isCsv || job.gzip || job.maxFileSize)) {
+    yield ['method', 'aws-s3 needs format csv, and takes neither gzip nor maxFileSize'];
+  }
+  if (job.schedule && !job.overwrite && !/\{(date|time)\}/.test(job.to)) {
+    yield ['to', 'each scheduled run needs its own folder; put {date} or {time} in it, or set overwrite'];
+  }
+}
+
+export const exportJobSchema = z
+  .strictObject({
+    table: tableSchema.optional(),
+    query: z.string().min(1).optional(),
+    to: z.string().min(1),
+    format: z.enum(['parquet', 'csv']).optional(),
+    partitions: count.max(MAX_PARTITIONS).optional(),
+    splitColumn: z.string().min(1).optional(),
+    workers: count.max(1000).optional(),
+    method: z.enum(['copy', 'aws-s3']).optional(),
+    gzip: z.boolean().optional(),
+    spreadsheetSafe: z.boolean().optional(),
+    rowGroupSize: sizeBetween('1KB', '1GiB').optional(),
+    maxFileSize: sizeBetween('1KB', '64GiB').optional(),
+    overwrite: z.boolean().optional(),
+    schedule: z
+      .string()
+      .regex(/^(rate|cron)\(.+\)$/, 'expected rate(1 day), cron(0 2 * * ? *) or the like')
+      .optional(),
+    ...databaseSettingsShape,
+  })
+  .superRefine((job, context) => {
+    for (const [field, message] of conflictsIn(job)) context.addIssue({ code: 'custom', path: [field], message });
+  });
+
+export const parseExportJob = (value: unknown, name?: string): ExportJob =>
+  parseWith(exportJobSchema, value, name && `export ${name}`);

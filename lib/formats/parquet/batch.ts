@@ -54,7 +54,7 @@ export class BatchBuilder {
       const cell = row * this.fields.length + column;
       const json =
         shape === 'value' || kinds[cell] === Cell.Null
-          ? cellJson(leaves[0].type, kinds[cell], bytes, starts[cell], ends[cell])
+          ? cellJson(leaves[0].type, { kinds, starts, ends, bytes }, cell)
           : bytes.toString('utf8', starts[cell], ends[cell]);
       return `${JSON.stringify(name)}:${json}`;
     });

@@ -1,28 +1,11 @@
 import zlib from 'node:zlib';
-import { snappyUncompress, type CompressionCodec } from 'hyparquet';
-import { compressors, decompressLz4, decompressLz4Raw, decompressZstd } from 'hyparquet-compressors';
-import { MIB } from '../../job/units';
+import type { CompressionCodec } from 'hyparquet';
+import { decompressLz4, decompressLz4Raw, decompressZstd } from 'hyparquet-compressors';
 import { Unsupported } from './faults';
-
-/** The WebAssembly decoder is quicker, but keeps memory for the largest page that it has seen. */
-const MAX_WASM_PAGE_BYTES = 8 * MIB;
+import { unsnappy } from './snappy';
 
 // Node has zstd from 22.15.
 const { zstdDecompressSync } = zlib as { zstdDecompressSync?: (input: Buffer, options: zlib.ZlibOptions) => Buffer };
-
-function statedSnappySize(input: Buffer): number {
-  let size = 0;
-  for (let at = 0; at < 5 && (at === 0 || input[at - 1] > 0x7f); at++) size += (input[at] & 0x7f) * 128 ** at;
-  return size;
-}
-
-function unsnappy(input: Buffer, size: number): Uint8Array {
-  if (statedSnappySize(input) !== size) throw new Error('a page is not of the size that it claims');
-  if (size <= MAX_WASM_PAGE_BYTES && compressors.SNAPPY) return compressors.SNAPPY(input, size);
-  const output = new Uint8Array(size);
-  snappyUncompress(input, output);
-  return output;
-}
 
 function unpack(codec: CompressionCodec, input: Buffer, size: number): Uint8Array {
   // One byte to spare lets zlib finish in a single buffer.

@@ -68,7 +68,7 @@ export class ChunkBytes {
   ) {
     this.held = whole ?? Buffer.alloc(0);
     this.next = range.from + this.held.length;
-    this.windowBytes = Math.max(MIN_WINDOW_BYTES, Math.floor(FETCH_BYTES / Math.max(4, openChunks)));
+    this.windowBytes = Math.max(MIN_WINDOW_BYTES, Math.floor(FETCH_BYTES / Math.max(8, openChunks)));
   }
 
   get remaining(): number {

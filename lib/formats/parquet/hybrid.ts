@@ -17,7 +17,9 @@ export class HybridDecoder {
     if (onlyPacked) this.left = Infinity;
   }
 
-  read(out: Int32Array, count: number): void {
+  /** Returns true when the values all came from one repeated run. */
+  read(out: Int32Array, count: number): boolean {
+    const isOneRun = this.repeated !== undefined && this.left >= count;
     for (let done = 0; done < count;) {
       if (this.left === 0) this.startRun();
       const stop = Math.min(count, done + this.left);
@@ -28,6 +30,7 @@ export class HybridDecoder {
       this.left -= stop - done;
       done = stop;
     }
+    return isOneRun;
   }
 
   private startRun(): void {

@@ -1,19 +1,10 @@
 import { isUtf8 } from 'node:buffer';
+import { cellText } from '../../rows/cell-text';
 import { Cell } from '../../rows/row-batch';
+import type { Cells } from './arena';
 import type { LeafType } from './leaf-types';
-import { dateText, timestampText } from './times';
 
-const BARE_VALUE = /^(true|false|-?(0|[1-9]\d*)(\.\d+)?)$/;
-
-function floatJson(value: number, isSingle: boolean): string {
-  if (!Number.isFinite(value)) return `"${value}"`;
-  if (Object.is(value, -0)) return '-0';
-  for (let digits = 6; isSingle && digits <= 9; digits++) {
-    const shorter = Number(value.toPrecision(digits));
-    if (Math.fround(shorter) === value) return String(shorter);
-  }
-  return String(value);
-}
+const BARE_VALUE = /^(true|false|-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?)$/;
 
 /** Old writers store text as plain bytes. Printable text is kept readable, and means the same bytes to `bytea`. */
 function bytesJson(bytes: Buffer, type: LeafType): string {
@@ -33,28 +24,13 @@ function embeddedJson(text: string): string {
 }
 
 /** One cell as JSON, with every digit. */
-export function cellJson(type: LeafType, kind: number, bytes: Buffer, start: number, end: number): string {
-  switch (kind) {
-    case Cell.Null:
-      return 'null';
-    case Cell.Int32:
-      return String(bytes.readInt32LE(start));
-    case Cell.Int64:
-      return String(bytes.readBigInt64LE(start));
-    case Cell.Float32:
-      return floatJson(bytes.readFloatLE(start), true);
-    case Cell.Float64:
-      return floatJson(bytes.readDoubleLE(start), false);
-    case Cell.Date:
-      return `"${dateText(bytes.readInt32LE(start))}"`;
-    case Cell.Timestamp:
-    case Cell.Instant:
-      return `"${timestampText(bytes.readBigInt64LE(start) * 1000n, kind === Cell.Instant)}"`;
-    case Cell.Bytes:
-      return bytesJson(bytes.subarray(start, end), type);
-  }
-  const text = bytes.toString('utf8', start, end);
-  if (type.declared === 'jsonb' || type.declared === 'json') return embeddedJson(text);
-  const isBare = kind === Cell.Exact && /^(numeric|boolean)/.test(type.declared) && BARE_VALUE.test(text);
-  return isBare ? text : JSON.stringify(text);
+export function cellJson(type: LeafType, cells: Cells & { readonly bytes: Buffer }, cell: number): string {
+  const kind = cells.kinds[cell];
+  if (kind === Cell.Bytes) return bytesJson(cells.bytes.subarray(cells.starts[cell], cells.ends[cell]), type);
+  const text = cellText(cells, cell);
+  if (text === null) return 'null';
+  if (kind === Cell.Json) return embeddedJson(text);
+  const mayBeBare =
+    kind === Cell.Exact ? /^(numeric|boolean)/.test(type.declared) : kind >= Cell.Int32 && kind <= Cell.Float64;
+  return mayBeBare && BARE_VALUE.test(text) ? text : JSON.stringify(text);
 }

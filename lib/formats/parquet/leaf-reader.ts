@@ -7,6 +7,7 @@ import type { ChunkBytes } from './fetch';
 import { HybridDecoder } from './hybrid';
 import { readPage, type Page } from './pages';
 import type { Leaf } from './schema';
+import type { LargePages } from './snappy';
 import {
   booleanDictionary,
   DictionaryValues,
@@ -16,7 +17,7 @@ import {
   type ValueReader,
 } from './values';
 
-export const MAX_READ_ENTRIES = 4096;
+export const MAX_READ_ENTRIES = 2048;
 /** A read takes fewer entries where values are long, to stay near this size. */
 export const READ_BYTES = 2 * MIB;
 
@@ -29,7 +30,7 @@ const levelDecoder = (bytes: Buffer, maxLevel: number) => new HybridDecoder(byte
 
 function countDefined(levels: HybridDecoder, count: number, maxLevel: number): number {
   if (maxLevel === 0) return count;
-  levels.read(definitions, count);
+  if (levels.read(definitions, count) && definitions[0] === maxLevel) return count;
   let defined = 0;
   for (let i = 0; i < count; i++) {
     if (definitions[i] === maxLevel) defined++;
@@ -53,6 +54,7 @@ export class LeafReader {
     private readonly chunk: ColumnMetaData,
     private readonly bytes: ChunkBytes,
     private readonly arena: Arena,
+    private readonly largePages: LargePages,
   ) {
     this.unread = Number(chunk.num_values);
     if (leaf.element.type === 'BOOLEAN') this.dictionary = booleanDictionary(arena);
@@ -63,7 +65,7 @@ export class LeafReader {
     const isFirst = !this.page;
     while (this.leftInPage === 0) {
       this.page = undefined;
-      const page = await readPage(this.bytes, this.chunk.codec, this.leaf);
+      const page = await readPage(this.bytes, this.chunk.codec, this.leaf, this.largePages);
       if (!page.isDictionary) this.startPage(page);
       else if (!isFirst || this.dictionary || page.entries > page.values.length) {
         throw new Error('a dictionary is out of place');

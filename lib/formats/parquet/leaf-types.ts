@@ -41,11 +41,6 @@ const float16: Convert = (arena, start, end) => {
   return Cell.Float32;
 };
 
-const json: Convert = ({ bytes }, start, end) => {
-  while (start < end && bytes[start] <= 0x20) start++;
-  return start < end && (bytes[start] === 0x7b || bytes[start] === 0x5b) ? Cell.Json : Cell.Exact;
-};
-
 function decimalType({ logical_type: logical, type, ...element }: SchemaElement): LeafType {
   const { precision = 0, scale = 0 } = logical?.type === 'DECIMAL' ? logical : element;
   if (!(scale >= 0 && scale <= MAX_NUMERIC_PRECISION)) throw new Error(`"${element.name}" has a scale of ${scale}`);
@@ -96,7 +91,8 @@ function bytesType(element: SchemaElement, annotation: string, hints: FileHints,
     const exported = hints.exportedTypes.get(path[0]);
     return { declared: exported ?? 'text', cell: exported ? Cell.Exact : Cell.Text, isText: true };
   }
-  if (annotation === 'JSON') return { declared: hints.exportedTypes.get(path[0]) ?? 'jsonb', cell: json, isText: true };
+  if (annotation === 'JSON')
+    return { declared: hints.exportedTypes.get(path[0]) ?? 'jsonb', cell: Cell.Json, isText: true };
   if (annotation === 'DECIMAL') return decimalType(element);
   if (annotation === 'UUID' && fixed === 16) return { declared: 'uuid', cell: uuid };
   if (annotation === 'FLOAT16' && fixed === 2) return { declared: 'real', cell: float16 };

@@ -41,9 +41,10 @@ class EntryQueue {
       const count = await reader.prepare();
       const kept = arena.length;
       reader.read(scratch, 0, 1, count);
+      const cells = { ...scratch, bytes: arena.bytes };
       for (let i = 0; i < count; i++) {
         const kind = scratch.kinds[i];
-        const json = cellJson(type, kind, arena.bytes, scratch.starts[i], scratch.ends[i]);
+        const json = cellJson(type, cells, i);
         const repetition = maxRepetition > 0 ? repetitions[i] : 0;
         this.values.push(kind === NOT_UTF8 ? json + NOT_UTF8_MARK : json);
         this.definitions.push(maxDefinition > 0 ? definitions[i] : 0);

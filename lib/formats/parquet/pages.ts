@@ -7,6 +7,7 @@ import { decompress } from './codecs';
 import { Unsupported } from './faults';
 import type { ChunkBytes } from './fetch';
 import type { Leaf } from './schema';
+import { LARGE_PAGE_BYTES, type LargePages } from './snappy';
 
 /** A page, unpacked. Levels that the column does not have are empty. */
 export interface Page {
@@ -76,16 +77,25 @@ function splitPage(header: PageHeader, stored: Buffer, codec: CompressionCodec, 
   return { ...common, repetitions, definitions, values };
 }
 
-export async function readPage(chunk: ChunkBytes, codec: CompressionCodec, leaf: Leaf): Promise<Page> {
+export async function readPage(
+  chunk: ChunkBytes,
+  codec: CompressionCodec,
+  leaf: Leaf,
+  large: LargePages,
+): Promise<Page> {
   for (;;) {
     if (chunk.remaining === 0) throw new Error('it has fewer values than its row group');
     const header = await readHeader(chunk);
     checkPageSize(Math.max(header.uncompressed_page_size, header.compressed_page_size));
-    const stored = await chunk.take(header.compressed_page_size);
+    const { type, crc, compressed_page_size: storedSize, uncompressed_page_size: size } = header;
+    if (codec === 'SNAPPY' && type === 'DATA_PAGE' && crc === undefined && size > LARGE_PAGE_BYTES) {
+      return splitPage(header, await large.unsnappy(chunk, storedSize, size), 'UNCOMPRESSED', leaf);
+    }
+    const stored = await chunk.take(storedSize);
     // Node has crc32 from 20.15.
-    if (header.crc !== undefined && zlib.crc32 && (zlib.crc32(stored) | 0) !== header.crc) {
+    if (crc !== undefined && zlib.crc32 && (zlib.crc32(stored) | 0) !== crc) {
       throw new Error('a page fails its checksum');
     }
-    if (header.type !== 'INDEX_PAGE') return splitPage(header, stored, codec, leaf);
+    if (type !== 'INDEX_PAGE') return splitPage(header, stored, codec, leaf);
   }
 }

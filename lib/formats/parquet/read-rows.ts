@@ -9,6 +9,7 @@ import { LeafReader } from './leaf-reader';
 import { NestedColumn } from './nested';
 import { openGroups, planGroups, type OpenGroup } from './row-groups';
 import type { Field } from './schema';
+import { LargePages } from './snappy';
 
 /** Reads one row group into a batch's cells, and names the column and the row in whatever goes wrong. */
 class GroupReader {
@@ -23,6 +24,7 @@ class GroupReader {
     wanted: readonly boolean[],
     private readonly group: OpenGroup,
     private readonly arena: Arena,
+    largePages: LargePages[],
   ) {
     this.row = group.firstRow;
     arena.length = 0;
@@ -30,7 +32,7 @@ class GroupReader {
       if (!wanted[index]) return [];
       const leaves = field.leaves.map((leaf) => {
         const { metadata, bytes } = group.open(leaf);
-        return new LeafReader(leaf, metadata, bytes, arena);
+        return new LeafReader(leaf, metadata, bytes, arena, (largePages[leaf.index] ??= new LargePages()));
       });
       return { index, leaves, reader: field.shape === 'value' ? leaves[0] : new NestedColumn(field, leaves, arena) };
     });
@@ -90,10 +92,11 @@ export async function* readRows(
   const groups = planGroups(source, metadata.row_groups, wantedFields, { from, to });
   const arena = new Arena();
   const builder = new BatchBuilder(fields, wanted, arena);
+  const largePages: LargePages[] = [];
   let bytes = 0;
   try {
     for await (const group of openGroups(source, groups)) {
-      const reader = new GroupReader(source, fields, wanted, group, arena);
+      const reader = new GroupReader(source, fields, wanted, group, arena, largePages);
       await reader.open();
       while (reader.row < from) await reader.read(builder, from - reader.row);
       for (const end = Math.min(to, group.firstRow + group.rows); reader.row < end;) {

@@ -1,4 +1,5 @@
 // Dates and times. A value that no typed cell can hold becomes text, and PostgreSQL rounds or refuses it as in a CSV.
+import { clockText, timestampText } from '../../rows/calendar';
 import { Cell } from '../../rows/row-batch';
 import type { Arena } from './arena';
 import type { Convert } from './leaf-types';
@@ -7,34 +8,26 @@ import { appendInt64, int64At, TWO_32 } from './numbers';
 export type TimeUnit = 'MILLIS' | 'MICROS' | 'NANOS';
 
 const NANOS_PER = { MILLIS: 1_000_000, MICROS: 1000, NANOS: 1 };
+const NANOS_PER_SECOND = 1_000_000_000n;
 const NANOS_PER_DAY = 86_400_000_000_000n;
 const MICROS_PER_DAY = 86_400_000_000;
-const DAYS_PER_400_YEARS = 146_097;
 const JULIAN_DAY_OF_1970 = 2_440_588;
 // DuckDB and pgsluice store the largest value and its negation for infinity.
 const INT32_MAX = 2 ** 31 - 1;
 const INT64_MAX = 2n ** 63n - 1n;
 
-const padded = (value: number, digits: number) => String(value).padStart(digits, '0');
+const fractionOf = (nanos: number) => String(nanos).padStart(9, '0').replace(/0+$/, '');
 
-/** `between` goes before the era, where PostgreSQL expects a time. */
-export function dateText(days: number, between = ''): string {
-  const cycles = Math.floor(days / DAYS_PER_400_YEARS);
-  const inCycle = new Date((days - cycles * DAYS_PER_400_YEARS) * 86_400_000).toISOString();
-  const year = Number(inCycle.slice(0, 4)) + cycles * 400;
-  return `${padded(year > 0 ? year : 1 - year, 4)}${inCycle.slice(4, 10)}${between}${year > 0 ? '' : ' BC'}`;
+function timeText(nanos: number): string {
+  if (nanos < 0) return `-${timeText(-nanos)}`;
+  const fraction = fractionOf(nanos % 1e9);
+  return clockText(Math.floor(nanos / 1e9)) + (fraction && `.${fraction}`);
 }
 
-function clockText(nanos: number): string {
-  if (nanos < 0) return `-${clockText(-nanos)}`;
-  const seconds = Math.floor(nanos / 1e9);
-  const parts = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60];
-  return parts.map((part) => padded(part, 2)).join(':') + `.${padded(nanos % 1e9, 9)}`.replace(/\.?0*$/, '');
-}
-
-export function timestampText(nanos: bigint, isInstant: boolean): string {
-  const ofDay = ((nanos % NANOS_PER_DAY) + NANOS_PER_DAY) % NANOS_PER_DAY;
-  return dateText(Number((nanos - ofDay) / NANOS_PER_DAY), ` ${clockText(Number(ofDay))}${isInstant ? '+00' : ''}`);
+function nanosText(nanos: bigint, isInstant: boolean): string {
+  const ofSecond = ((nanos % NANOS_PER_SECOND) + NANOS_PER_SECOND) % NANOS_PER_SECOND;
+  const seconds = Number((nanos - ofSecond) / NANOS_PER_SECOND);
+  return timestampText(seconds, fractionOf(Number(ofSecond)), isInstant ? '+00' : '');
 }
 
 function appendExact(arena: Arena, text: string): number {
@@ -44,7 +37,7 @@ function appendExact(arena: Arena, text: string): number {
 
 function appendNanos(arena: Arena, nanos: bigint, isInstant: boolean): number {
   const micros = BigInt.asIntN(64, nanos / 1000n);
-  if (micros * 1000n !== nanos) return appendExact(arena, timestampText(nanos, isInstant));
+  if (micros * 1000n !== nanos) return appendExact(arena, nanosText(nanos, isInstant));
   const at = arena.claim(8);
   arena.view.setBigInt64(at, micros, true);
   return isInstant ? Cell.Instant : Cell.Timestamp;
@@ -94,10 +87,10 @@ export const time =
   (unit: TimeUnit, inUtc: boolean): Convert =>
   (arena, start, end) => {
     const value = end - start === 4 ? arena.view.getInt32(start, true) : int64At(arena.view, start);
-    return appendExact(arena, clockText(value * NANOS_PER[unit]) + (inUtc ? '+00' : ''));
+    return appendExact(arena, timeText(value * NANOS_PER[unit]) + (inUtc ? '+00' : ''));
   };
 
 export const interval: Convert = (arena, start) => {
   const [months, days] = [0, 4].map((offset) => arena.view.getInt32(start + offset, true));
-  return appendExact(arena, `${months} mons ${days} days ${clockText(arena.view.getUint32(start + 8, true) * 1e6)}`);
+  return appendExact(arena, `${months} mons ${days} days ${timeText(arena.view.getUint32(start + 8, true) * 1e6)}`);
 };

@@ -1,9 +1,9 @@
 // The values of one page as cells. Each reader fills the cells `first`, `first + stride` and so on.
 import { isUtf8 } from 'node:buffer';
 import { Cell } from '../../rows/row-batch';
-import { newCells, NOT_UTF8, type Arena, type Cells } from './arena';
+import { newCells, NOT_UTF8, viewOf, type Arena, type Cells } from './arena';
 import type { HybridDecoder } from './hybrid';
-import type { LeafType } from './leaf-types';
+import type { Convert, LeafType } from './leaf-types';
 
 export interface ValueReader {
   read(cells: Cells, first: number, stride: number, count: number): void;
@@ -11,6 +11,64 @@ export interface ValueReader {
 
 export interface Dictionary extends Cells {
   readonly longest: number;
+}
+
+const TOO_FEW = 'a page has fewer values than it claims';
+
+/** Points cells at values of one width that will lie at `to`, and returns their size. */
+function pointAtFixed(
+  cells: Cells,
+  first: number,
+  stride: number,
+  stop: number,
+  kind: number,
+  to: number,
+  width: number,
+) {
+  const { kinds, starts, ends } = cells;
+  let at = to;
+  for (let cell = first; cell < stop; cell += stride) {
+    kinds[cell] = kind;
+    starts[cell] = at;
+    ends[cell] = at += width;
+  }
+  return at - to;
+}
+
+/** The same for values that each follow their length. */
+function pointAtPrefixed(
+  cells: Cells,
+  first: number,
+  stride: number,
+  stop: number,
+  kind: number,
+  to: number,
+  page: DataView,
+) {
+  const { kinds, starts, ends } = cells;
+  const size = page.byteLength;
+  let at = 0;
+  for (let cell = first; cell < stop; cell += stride) {
+    const length = at + 4 <= size ? page.getInt32(at, true) : -1;
+    if (length < 0) throw new Error(TOO_FEW);
+    kinds[cell] = kind;
+    starts[cell] = to + at + 4;
+    at += 4 + length;
+    ends[cell] = to + at;
+  }
+  return at;
+}
+
+function convert(cells: Cells, first: number, stride: number, stop: number, cellOf: Convert, arena: Arena): void {
+  const { kinds, starts, ends } = cells;
+  for (let cell = first; cell < stop; cell += stride) {
+    if (kinds[cell] === NOT_UTF8) continue;
+    const appendedAt = arena.length;
+    kinds[cell] = cellOf(arena, starts[cell], ends[cell]);
+    if (arena.length === appendedAt) continue;
+    starts[cell] = appendedAt;
+    ends[cell] = arena.length;
+  }
 }
 
 /** Copies a run of plain values into the arena in one go, and points cells at them. */
@@ -25,36 +83,16 @@ export class PlainValues implements ValueReader {
   ) {}
 
   read(cells: Cells, first: number, stride: number, count: number): void {
-    const { bytes, width, arena, type } = this;
-    const { kinds, starts, ends } = cells;
+    const { arena, type } = this;
     const stop = first + count * stride;
     const kind = typeof type.cell === 'number' ? type.cell : Cell.Bytes;
-    const shift = arena.length - this.at;
-    let at = this.at;
-    for (let cell = first; cell < stop; cell += stride) {
-      let length = width;
-      if (width === 0) {
-        length = (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16)) + bytes[at + 3] * 2 ** 24;
-        at += 4;
-      }
-      kinds[cell] = kind;
-      starts[cell] = at + shift;
-      at += length;
-      ends[cell] = at + shift;
-      if (!(at <= bytes.length)) throw new Error('a page has fewer values than it claims');
-    }
-    const start = arena.append(bytes, this.at, at);
-    this.at = at;
+    const size = this.width
+      ? pointAtFixed(cells, first, stride, stop, kind, arena.length, this.width)
+      : pointAtPrefixed(cells, first, stride, stop, kind, arena.length, viewOf(this.bytes.subarray(this.at)));
+    if (this.at + size > this.bytes.length) throw new Error(TOO_FEW);
+    const start = arena.append(this.bytes, this.at, (this.at += size));
     if (type.isText) this.checkText(cells, first, stride, stop, start);
-    if (typeof type.cell === 'number') return;
-    for (let cell = first; cell < stop; cell += stride) {
-      if (kinds[cell] === NOT_UTF8) continue;
-      const appendedAt = arena.length;
-      kinds[cell] = type.cell(arena, starts[cell], ends[cell]);
-      if (arena.length === appendedAt) continue;
-      starts[cell] = appendedAt;
-      ends[cell] = arena.length;
-    }
+    if (typeof type.cell !== 'number') convert(cells, first, stride, stop, type.cell, arena);
   }
 
   /** With the lengths between the values blanked, one check covers the whole run. */

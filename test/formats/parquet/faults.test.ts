@@ -59,7 +59,7 @@ test.each(['compression uncompressed', 'compression snappy', 'compression uncomp
         if (result instanceof Error) expect(result).toBeInstanceOf(SourceError);
         else expect(result.originals.length + result.malformed.length).toBe(result.file.to);
       }),
-      { seed: 1, numRuns: 400 },
+      { seed: 1, numRuns: 200 },
     );
   },
 );

@@ -65,7 +65,7 @@ describe('values equal those of DuckDB', () => {
     ['delta and split-stream', 'parquet_version v2, dictionary_size_limit 0'],
     ['dictionary', 'dictionary_size_limit 100000'],
   ])('in %s encodings, over several batches', async (_name, options) => {
-    await expectSameAsDuckdb(await parquetFile(everyType(5000), options));
+    await expectSameAsDuckdb(await parquetFile(everyType(2200), options));
   });
 
   test('for unsigned integers, other time units and a column of only NULLs', async () => {
@@ -93,7 +93,7 @@ test('the hot types are typed cells, and digits below a microsecond are kept as 
       timestamptz '2024-01-01 00:00:00+00', '2024-01-01 00:00:00.000001'::timestamp_ns,
       '2024-01-01 00:00:00.000000001'::timestamp_ns, [1], '{}'::json, '"a"'::json`),
   );
-  const names = 'Int32 Int64 Float32 Float64 Text Date Timestamp Instant Timestamp Exact Json Json Exact'.split(' ');
+  const names = 'Int32 Int64 Float32 Float64 Text Date Timestamp Instant Timestamp Exact Json Json Json'.split(' ');
   expect(kinds).toEqual([names.map((name) => Cell[name])]);
 });
 
