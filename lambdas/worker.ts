@@ -1,16 +1,17 @@
 import type { Context } from 'aws-lambda';
 import { UsageError } from '../lib/job/errors';
 import type { WorkerAction, WorkerEvents } from '../lib/job/worker-event';
+import { cleanUp } from './shared/clean-up';
+import * as exportSteps from './shared/export-steps';
 import { Invocation } from './shared/invocation';
 import * as loadSteps from './shared/load-steps';
 
-type Steps = { [A in WorkerAction]?: (event: WorkerEvents[A], invocation: Invocation) => Promise<unknown> };
+type Steps = { [A in WorkerAction]: (event: WorkerEvents[A], invocation: Invocation) => Promise<unknown> };
 
-const steps: Steps = { ...loadSteps };
+const steps: Steps = { ...loadSteps, ...exportSteps, cleanUp };
 
 /** Runs every step that opens the database, so that this one function's concurrency caps the connections. */
 export async function handler<A extends WorkerAction>(event: { action: A } & WorkerEvents[A], context: Context) {
-  const step = Object.hasOwn(steps, event.action) ? steps[event.action] : undefined;
-  if (!step) throw new UsageError(`unknown action ${event.action}`);
-  return step(event, new Invocation(context, event.action, event.runId ?? context.awsRequestId));
+  if (!Object.hasOwn(steps, event.action)) throw new UsageError(`unknown action ${event.action}`);
+  return steps[event.action](event, new Invocation(context, event.action, event.runId ?? context.awsRequestId));
 }

@@ -1,6 +1,5 @@
 import { namedEntry } from '../../lib/job/config';
 import { errorOfFailure } from '../../lib/job/deployment';
-import { UsageError } from '../../lib/job/errors';
 import type { Job } from '../../lib/job/job';
 import type { JobDiagnosis, WorkerEvents } from '../../lib/job/worker-event';
 import * as pipeline from '../../lib/pipeline';
@@ -64,22 +63,6 @@ export async function abandon({ input, runId, failure }: WorkerEvents['abandon']
     pipeline.abandon(engine, { runId, job, jobName, error }),
   );
   return invocation.storeOutcome('load', report, sourceOf(input));
-}
-
-/** Abandons the load of an execution that ended without reaching its own Catch. */
-export async function cleanUp({ runId, change }: WorkerEvents['cleanUp'], invocation: Invocation) {
-  const nothingToDo = { report: null };
-  const isChildOfMap = change.executionArn.includes('/');
-  if (isChildOfMap || (await invocation.hasOutcome('load'))) return nothingToDo;
-  const ending = change.status === 'TIMED_OUT' ? ['States.Timeout', 'ran out of time'] : ['Aborted', 'was stopped'];
-  const failure = { Error: change.error || ending[0], Cause: change.cause || `the execution ${ending[1]}` };
-  try {
-    return await abandon({ runId, input: JSON.parse(change.input ?? '{}'), failure }, invocation);
-  } catch (error) {
-    // An input that names no job never began a load.
-    if (error instanceof UsageError) return nothingToDo;
-    throw error;
-  }
 }
 
 export async function sweep(_event: WorkerEvents['sweep'], invocation: Invocation) {

@@ -1,7 +1,7 @@
 import { Token } from 'aws-cdk-lib';
 import { type DeployedJob, folderOf } from '../job/deployment';
 import { UsageError } from '../job/errors';
-import type { ExportJob } from '../job/export-job';
+import { type ExportJob, parseExportJob } from '../job/export-job';
 import type { Job } from '../job/job';
 import { parseJob } from '../job/schema';
 
@@ -75,7 +75,7 @@ export function readableFolders(jobs: DeployedJobs): string[] {
 
 export function deployedExports(exports: Readonly<Record<string, ExportJob>>): Readonly<Record<string, ExportJob>> {
   for (const [name, definition] of Object.entries(exports)) checkDeployable(`export ${name}`, name, definition);
-  return exports;
+  return Object.fromEntries(Object.entries(exports).map(([name, job]) => [name, parseExportJob(job, name)]));
 }
 
 /** What the loader writes must not start a load. */

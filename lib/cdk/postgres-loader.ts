@@ -1,4 +1,4 @@
-import { CfnOutput, Duration, RemovalPolicy, Size, Stack, Token, Tokenization } from 'aws-cdk-lib';
+import { Annotations, CfnOutput, Duration, RemovalPolicy, Size, Stack, Token, Tokenization } from 'aws-cdk-lib';
 import * as cloudwatch from 'aws-cdk-lib/aws-cloudwatch';
 import * as ec2 from 'aws-cdk-lib/aws-ec2';
 import * as events from 'aws-cdk-lib/aws-events';
@@ -27,7 +27,7 @@ import { exportMachine, loadMachine } from './machines';
 import { addAlarms, addDashboard } from './monitoring';
 import type { PostgresLoaderProps } from './props';
 import { Setup } from './setup';
-import { cleanUpAfter, startOnSchedule, startOnUpload } from './triggers';
+import { cleanUpAfter, scheduleSweep, startOnSchedule, startOnUpload } from './triggers';
 
 type Definitions = Required<Pick<Deployment, 'jobs' | 'exports'>>;
 
@@ -71,17 +71,22 @@ export class PostgresLoader extends Construct implements ec2.IConnectable, iam.I
 
     const securityGroups = props.securityGroups ?? [new ec2.SecurityGroup(this, 'SecurityGroup', { vpc: props.vpc })];
     this.connections = new ec2.Connections({ securityGroups });
+    for (const group of securityGroups) {
+      Annotations.of(group).acknowledgeWarning('@aws-cdk/aws-ec2:ipv4IgnoreEgressRule', 'It is allowed already.');
+    }
     openDatabase(this.connections, props);
 
     const worker = this.createWorker(props, definitions, removalPolicy);
     this.grantStorage(worker, props, definitions);
     this.stateMachine = loadMachine(this, worker, timeout);
-    cleanUpAfter(this, this.stateMachine, worker);
+    cleanUpAfter(this, 'load', this.stateMachine, worker);
+    scheduleSweep(this, worker);
     const { bucket, stateMachine } = this;
     const { trigger, deadLetterQueue } = startOnUpload(this, { ...definitions, bucket, stateMachine, removalPolicy });
     this.deadLetterQueue = deadLetterQueue;
     if (hasExports) {
       this.exportStateMachine = exportMachine(this, worker, timeout);
+      cleanUpAfter(this, 'export', this.exportStateMachine, worker);
       startOnSchedule(this, this.exportStateMachine, definitions.exports);
     }
 

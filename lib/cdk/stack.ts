@@ -36,6 +36,7 @@ export class PgsluiceStack extends Stack {
     const loader = new PostgresLoader(this, 'Loader', {
       ...databaseProps,
       jobs: config.jobs,
+      exports: config.exports,
       bucket: this.existingBucket(settings),
       setupSql: settings.setupSql ?? this.readFile('setupFile', settings.setupFile),
       maxConnections,

@@ -7,7 +7,7 @@ import * as sqs from 'aws-cdk-lib/aws-sqs';
 import type * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import type { Construct } from 'constructs';
 import type { ExportJob } from '../job/export-job';
-import { ENV } from '../job/names';
+import { ENV, type RunKind } from '../job/names';
 import { acknowledge } from './acknowledge';
 import type { DeployedJobs } from './deployed-jobs';
 import { handlerFunction } from './handler-function';
@@ -75,16 +75,25 @@ function acknowledgeNotificationHandler(bucket: s3.IBucket): void {
   if (handler) acknowledge(handler, { IAM4: "CDK's own handler for bucket notifications logs through this policy." });
 }
 
-/** Status events are sent on a best-effort basis, so a sweep stands behind them. */
-export function cleanUpAfter(scope: Construct, stateMachine: sfn.IStateMachine, worker: lambda.Function): void {
-  new events.Rule(scope, 'Interrupted', {
+export function cleanUpAfter(
+  scope: Construct,
+  kind: RunKind,
+  stateMachine: sfn.IStateMachine,
+  worker: lambda.Function,
+): void {
+  const prefix = kind === 'export' ? 'Export' : '';
+  new events.Rule(scope, `${prefix}Interrupted`, {
     eventPattern: {
       source: ['aws.states'],
       detailType: ['Step Functions Execution Status Change'],
       detail: { stateMachineArn: [stateMachine.stateMachineArn], status: ['FAILED', 'TIMED_OUT', 'ABORTED'] },
     },
-    targets: [new targets.SfnStateMachine(cleanupMachine(scope, worker))],
+    targets: [new targets.SfnStateMachine(cleanupMachine(scope, `${prefix}Cleanup`, kind, worker))],
   });
+}
+
+/** Status events are sent on a best-effort basis, so a sweep stands behind them. */
+export function scheduleSweep(scope: Construct, worker: lambda.Function): void {
   new events.Rule(scope, 'Sweep', {
     // Each sweep wakes a paused Aurora cluster.
     schedule: events.Schedule.rate(Duration.hours(6)),

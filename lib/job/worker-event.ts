@@ -1,3 +1,5 @@
+import type { RunKind } from './names';
+
 /** What a Catch passes on. */
 export interface Failure {
   readonly Error: string;
@@ -22,7 +24,7 @@ export interface WorkerEvents {
   publish: { runId: string; job: string; loadId: string };
   report: { runId: string; input: unknown; loadId: string };
   abandon: { runId: string; input: unknown; failure: Failure };
-  cleanUp: { runId: string; change: StatusChange };
+  cleanUp: { runId: string; kind: RunKind; change: StatusChange };
   sweep: { runId?: undefined };
   doctor: { runId?: undefined; job?: string };
   planExport: { runId: string; input: unknown };

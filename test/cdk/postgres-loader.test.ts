@@ -269,6 +269,7 @@ test.each([
   [{ jobs: { a: job('in', { rejects: 's3://bucket/in/bad/' }) }, bucketName: 'bucket' }, /which job a watches/],
   [{ jobs: { a: job(`${new Stack().region}/`) } }, /known only at deployment/],
   [{ exports: { e: { table: 't', to: 'my orders/{date}/' } } }, /export e: to: .* which job orders watches/],
+  [{ exports: { e: { to: 'out/' } } }, /export e: /],
   [{ secret: undefined }, /either secret or iamUser/],
   [{ secret: undefined, iamUser: 'u' }, /iamUser needs databaseName/],
   [{ secret: undefined, iamUser: 'u', host: 'h', databaseName: 'd', tls: Tls.OFF }, /needs TLS/],

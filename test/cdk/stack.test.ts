@@ -207,6 +207,21 @@ test('IAM authentication covers the workers and the setup, with files read besid
   template.remove();
 });
 
+test('a new cluster takes its settings, and may write the exports that it uploads itself', () => {
+  const exports = { nightly: { table: 'orders', to: 'out/{date}/', format: 'csv', method: 'aws-s3' } };
+  const aurora = { version: '16.11', minCapacity: 0.5, maxCapacity: 4, dataApi: false, extensions: ['postgis'] };
+  const template = checkedTemplate((app) => new PgsluiceStack(app, { jobs, exports, stack: { aurora } }, '.'));
+  expect(template.ofType('AWS::RDS::DBCluster')[0].properties).toMatchObject({
+    EngineVersion: '16.11',
+    DBClusterParameterGroupName: 'default.aurora-postgresql16',
+    ServerlessV2ScalingConfiguration: { MinCapacity: 0.5, MaxCapacity: 4 },
+  });
+  expect(template.deploymentOf('Setup/Function').extensions).toEqual(['postgis']);
+  const { arn } = template.at('AWS::S3::Bucket', 'Bucket');
+  expect(template.allows('S3ExportRole', 's3:PutObject', `${arn}/out/2025-03-04/part.csv`)).toBe(true);
+  template.remove();
+});
+
 test.each([
   [{ database: network }, /stack\.database: needs either secretArn or iamUser/],
   [{ database: { ...network, iamUser: 'loader' } }, /iamUser: also needs host, name and resourceId/],

@@ -12,6 +12,10 @@ const local = useStack({
   setupSql: [...['started', 'shown', 'replayed'].map(table), example.stack.setupSql].join(';'),
   options: () => ({
     props: {
+      exports: {
+        copy: { query: 'select generate_series(1, 50) as n', to: 'out/{time}/', format: 'csv' },
+        stopped: { table: 'shown', to: 'stopped/' },
+      },
       jobs: {
         ...jobsNamed({ started: { chunkSize: '4KiB' }, shown: { maxRejects: 1 }, late: {}, replayed: {} }),
         smoke: example.jobs.smoke,
@@ -55,6 +59,27 @@ describe('start', () => {
     const { code, stdout, stderr } = await pgsluice('start', ...args);
     expect([code, stdout + stderr]).toEqual([2, expect.stringMatching(message)]);
   });
+});
+
+test('start runs an export, and status lists it', async () => {
+  const { status, rows, to, error } = (await pgsluice('start', '--export', 'copy', '--json')).json();
+  expect({ status, rows, error }).toEqual({ status: 'exported', rows: 50 });
+  expect((await pgsluice('status', '--exports')).stdout).toMatch(new RegExp(`copy-\\w+ +exported .* ${to}`));
+});
+
+test('a stopped export leaves no files, and retry runs it again', async () => {
+  const { aws, bucket, worker, start, outputs, finished, settle } = local.stack;
+  await local.database.query(`insert into shown values (100, 'to export')`);
+  const executionArn = start({ job: 'stopped' }, outputs.LoaderExportStateMachineArn);
+  worker.afterInvoke = ({ event }) => {
+    if (event.action === 'exportPart') aws.executions.operations.StopExecution({ executionArn });
+  };
+  const { name } = await finished(executionArn);
+  await settle();
+  worker.afterInvoke = undefined;
+  expect(await aws.keys(bucket, 'stopped/')).toEqual([]);
+  expect((await pgsluice('status', name)).stdout).toMatch(/Status +aborted[^]*Aborted: the execution was stopped/);
+  expect((await pgsluice('retry', name, '--json')).json().status).toBe('exported');
 });
 
 test('status lists loads, and shows one with its error, rejects and console link', async () => {
