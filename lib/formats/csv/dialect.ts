@@ -117,7 +117,8 @@ function isSingleQuoted({ records }: Reading): boolean {
 /** Every record of a typed file has a space after its delimiters, the header included. */
 function isPadded(text: Buffer, { dialect, records }: Reading): boolean {
   if (records.length === 0 || records[0].cells.some(looksLikeData)) return false;
-  return records.every(
-    ({ start, next, filled }) => text.toString('latin1', start, next).split(`${dialect.delimiter} `).length >= filled,
-  );
+  return records.every(({ start, next, filled }) => {
+    const [, ...following] = text.toString('latin1', start, next).split(dialect.delimiter);
+    return following.filter((rest) => rest.startsWith(' ') || rest.startsWith(dialect.quote)).length >= filled - 1;
+  });
 }

@@ -64,8 +64,9 @@ export function countTitleRecords(records: readonly RawRecord[], known: Readonly
   }
 
   const fields = usualFields(records);
+  const fullest = Math.max(...records.map((record) => record.filled));
   const first = candidates.findIndex(
-    (record) => record.fields === fields && record.filled > 1 && record.filled * 2 > fields && !isComment(record),
+    (record) => record.fields === fields && record.filled > 1 && record.filled * 2 > fullest && !isComment(record),
   );
   const header = records[first];
   if (first <= 0 || isClearlyData(records.slice(first))) return 0;

@@ -2,29 +2,22 @@ import { SourceError } from '../../job/errors';
 import type { ReadSettings } from '../../job/job';
 import { plural } from '../../job/units';
 import { looseName } from '../../rows/columns';
-import { Cell } from '../../rows/row-batch';
 import type { InspectOptions } from '../source-file';
 import { bomLength, CR, LF } from '../text/ascii';
 import { MAX_COLUMNS, MAX_RECORD_BYTES, tooManyColumns } from '../text/limits';
-import { collect, SAMPLE_BYTES, type Survey, surveyText, type TextSample } from '../text/sample';
+import { collect, SAMPLE_BYTES, type TextSample } from '../text/sample';
 import { recordTooLarge } from '../text/scan';
 import type { TextFindings } from '../text/text-file';
 import { chooseReading, type Clues, detectLineEnd, type Reading } from './dialect';
 import { countKnown, isClearlyData, standsOut, usualFields } from './header';
 import type { RawRecord } from './raw-records';
-import { type CsvLayout, CsvScanner } from './scanner';
-import type { Dialect } from './splitter';
+import type { CsvLayout } from './scanner';
+import { tryQuotings } from './trial';
 
 /** The first records of a file, which are counted from `offset` and after `line` lines. */
 interface Opening extends Reading {
   readonly offset: number;
   readonly line: number;
-}
-
-interface Trial extends Survey {
-  readonly layout: CsvLayout;
-  /** For each field, whether any row has a value in it. */
-  readonly isUsed: readonly boolean[];
 }
 
 export async function inspectCsv(sample: TextSample, options: InspectOptions): Promise<TextFindings<CsvLayout>> {
@@ -53,7 +46,7 @@ export async function inspectCsv(sample: TextSample, options: InspectOptions): P
     skipLines: settings.skipLines ?? 0,
     allowsHeader: settings.header !== false,
   };
-  const trial = await chooseQuoting(draft, settings, (layout) => tryLayout(sample, layout, offset, firstLine));
+  const trial = await tryQuotings(sample, draft, settings, { offset, firstLine });
   const fieldNames = names.map((name, field) => name || (trial.isUsed[field] ? `column_${field + 1}` : null));
   const columns = fieldNames.filter((name) => name !== null);
   checkNames(sample.name, columns);
@@ -79,7 +72,6 @@ export async function inspectCsv(sample: TextSample, options: InspectOptions): P
       ...trial.layout,
       fieldNames,
       minFields: Math.max(minFields, fieldNames.findLastIndex((name) => name !== null) + 1),
-      quotingSigns: otherQuotings(dialect, settings).flatMap(({ signs }) => signs),
     },
   };
 }
@@ -178,49 +170,4 @@ function checkNames(name: string, columns: readonly string[]): void {
     if (column.includes('\0')) throw new SourceError(`${name} has a NUL byte in its header; set encoding`);
     seen.add(column);
   }
-}
-
-async function tryLayout(sample: TextSample, layout: CsvLayout, offset: number, firstLine: number): Promise<Trial> {
-  const scanner = new CsvScanner(sample.name, layout);
-  const isUsed = layout.fieldNames.map((name) => name !== '');
-  const unnamed = isUsed.flatMap((used, field) => (used ? [] : [field]));
-  const visit = () => {
-    const { kinds, starts, ends, rowCount, width } = scanner.batch;
-    for (const field of unnamed) {
-      for (let cell = field; cell < rowCount * width && !isUsed[field]; cell += width) {
-        isUsed[field] = kinds[cell] !== Cell.Null && ends[cell] > starts[cell];
-      }
-    }
-  };
-  const place = () => `${sample.name}, line ${firstLine + scanner.lines}`;
-  return { ...(await surveyText(sample, scanner, { offset, place, visit })), layout, isUsed };
-}
-
-/** The other ways of quoting that the job leaves open, each with the text that would hint at it. */
-function otherQuotings(dialect: Dialect, settings: ReadSettings): { dialect: Dialect; signs: string[] }[] {
-  const { delimiter, quote, escape } = dialect;
-  const others: { dialect: Dialect; signs: string[] }[] = [];
-  if (settings.escape === undefined && quote !== 'none') {
-    const other = escape === 'double' ? 'backslash' : 'double';
-    others.push({ dialect: { ...dialect, escape: other }, signs: [`\\${quote}`] });
-  }
-  if (settings.quote === undefined && quote === '"') {
-    others.push({ dialect: { ...dialect, quote: "'" }, signs: [`${delimiter}'`, `'${delimiter}`] });
-  }
-  return others;
-}
-
-/** Another way of quoting must explain most of the malformed records, or they are simply bad rows. */
-async function chooseQuoting(
-  draft: CsvLayout,
-  settings: ReadSettings,
-  attempt: (layout: CsvLayout) => Promise<Trial>,
-): Promise<Trial> {
-  let best = await attempt(draft);
-  for (const { dialect } of otherQuotings(draft.dialect, settings)) {
-    if (best.malformed === 0) break;
-    const other = await attempt({ ...draft, dialect });
-    if (other.malformed * 2 <= best.malformed && other.rows >= best.rows) best = other;
-  }
-  return best;
 }

@@ -1,6 +1,7 @@
 import { Cell } from '../../rows/row-batch';
 import { LF } from '../text/ascii';
 import { TextBatch } from '../text/text-batch';
+import { viewOf } from '../text/words';
 import { type Dialect, Fault, FieldSplitter } from './splitter';
 
 /** A spreadsheet may pad every row to its own widest. */
@@ -28,7 +29,8 @@ export function rawRecords(text: Buffer, dialect: Dialect, isWhole: boolean, cou
   const batch = (cellRoom ??= new TextBatch(0, MAX_FIELDS));
   const splitter = new FieldSplitter(dialect, batch, MAX_FIELDS);
   const end = text.length;
-  const bytes = Buffer.allocUnsafe(2 * end + 2);
+  const bytes = Buffer.allocUnsafe(2 * end + 4);
+  const view = viewOf(bytes);
   text.copy(bytes);
   bytes[end] = splitter.newline;
 
@@ -36,7 +38,7 @@ export function rawRecords(text: Buffer, dialect: Dialect, isWhole: boolean, cou
   for (let start = 0, line = 0; start < end && records.length < count;) {
     batch.spare = end + 1;
     const first = dialect.lineEnd === 'cr' && bytes[start] === LF ? start + 1 : start;
-    let stop = splitter.split(bytes, first, end, 0);
+    let stop = splitter.split(bytes, view, first, end, 0);
     if (stop >= end && !isWhole) break;
     const isFaulty = splitter.fault !== Fault.None;
     if (isFaulty) stop = bytes.indexOf(splitter.newline, first);

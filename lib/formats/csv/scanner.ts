@@ -47,7 +47,7 @@ export class CsvScanner implements Scanner {
   }
 
   scan(window: TextWindow, limit: number): number {
-    const { bytes, end } = window;
+    const { bytes, view, end } = window;
     const { batch, splitter, maxFields } = this;
     const { width, maxRows } = batch;
     const endsWithCr = splitter.newline === CR;
@@ -59,7 +59,7 @@ export class CsvScanner implements Scanner {
     while (at < limit && batch.rowCount < maxRows) {
       const { spare } = batch;
       const start = endsWithCr && bytes[at] === LF ? at + 1 : at;
-      let stop = splitter.split(bytes, start, end, batch.rowCount * width);
+      let stop = splitter.split(bytes, view, start, end, batch.rowCount * width);
       const isPlain = splitter.fields === width && splitter.filled >= surelyFilled && splitter.fault === Fault.None;
       if (isPlain && stop < end) {
         batch.addRow(this.lines, start, stop);
@@ -162,7 +162,7 @@ export class CsvScanner implements Scanner {
     }
     if (stop >= end && !isLast) return UNFINISHED;
 
-    const column = fault === Fault.None ? undefined : (layout.fieldNames[fields] ?? undefined);
+    const column = fault === Fault.None || isUnclosed ? undefined : (layout.fieldNames[fields] ?? undefined);
     batch.addMalformed(this.lines, start, stop, this.describe(isUnclosed), column);
     const { original } = batch.malformed[batch.malformed.length - 1];
     if (layout.isSampled && layout.quotingSigns.some((sign) => original.includes(sign))) {

@@ -1,6 +1,7 @@
 import { Cell } from '../../rows/row-batch';
 import { BACKSLASH, CR, LF, SPACE } from '../text/ascii';
 import type { TextBatch } from '../text/text-batch';
+import { firstMarked, markEqual, repeated } from '../text/words';
 
 export interface Dialect {
   readonly delimiter: string;
@@ -16,7 +17,7 @@ export const Fault = { None: 0, Unclosed: 1, TextAfterQuote: 2 } as const;
 
 const NO_QUOTE = -1;
 
-/** Splits one record at a time into cells. The text must end with a line end at `end`, which stops every loop. */
+/** Splits one record at a time into cells. A line end at `end` must stop every loop, with three more bytes after it. */
 export class FieldSplitter {
   readonly delimiter: number;
   readonly quote: number;
@@ -53,10 +54,12 @@ export class FieldSplitter {
   }
 
   /** Writes the record at `at` from cell `base` on. Returns the position of its line end, or of its fault. */
-  split(bytes: Buffer, at: number, end: number, base: number): number {
+  split(bytes: Buffer, view: DataView, at: number, end: number, base: number): number {
     const { delimiter, quote, newline, maxFields, isPadded } = this;
     const { kinds, starts, ends } = this.batch;
     const hasNullTokens = this.nullTokens.length > 0;
+    const delimiters = repeated(delimiter);
+    const newlines = repeated(newline);
     let fields = 0;
     let filled = 0;
     this.breaks = 0;
@@ -88,7 +91,14 @@ export class FieldSplitter {
           start = spare;
         }
       } else {
-        while (byte !== delimiter && byte !== newline) byte = bytes[++at];
+        for (; ; at += 4) {
+          const word = view.getInt32(at, true);
+          const marks = markEqual(word, delimiters) | markEqual(word, newlines);
+          if (marks === 0) continue;
+          at += firstMarked(marks);
+          break;
+        }
+        byte = bytes[at];
         stop = at;
         if (byte === newline) while (stop > start && bytes[stop - 1] === CR) stop--;
         if (stop === start) {

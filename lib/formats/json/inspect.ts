@@ -1,8 +1,8 @@
 import { SampleMisledError, SourceError } from '../../job/errors';
 import type { InspectOptions, SourceFile } from '../source-file';
-import { bomLength, LF, OPEN_BRACE, OPEN_BRACKET } from '../text/ascii';
+import { bomLength, LF, OPEN_BRACE } from '../text/ascii';
 import { MAX_COLUMNS, MAX_RECORD_BYTES, tooManyColumns } from '../text/limits';
-import { collect, surveyText, type TextSample } from '../text/sample';
+import { collect, SAMPLE_BYTES, surveyText, type TextSample } from '../text/sample';
 import { TextBatch } from '../text/text-batch';
 import type { TextFindings } from '../text/text-file';
 import { readEnvelope } from './envelope';
@@ -12,8 +12,11 @@ import { type JsonLayout, JsonScanner } from './scanner';
 import { FAILED } from './syntax';
 
 const OPENING_BYTES = 4096;
-// eslint-disable-next-line no-control-regex
+/* eslint-disable no-control-regex -- RFC 7464 puts a record separator before each record */
+const BEFORE_FIRST_OBJECT = /^[\s\x1e]*(\[?)\s*/;
 const JSON_OPENING = /^[\s\x1e]*(\{\s*(["}]|$)|\[\s*([{\]]|$)|\[\s*(\[|"[^"]*"\s*,|(-?[\d.]+|null)\s*[,\]])|\{.*:)/;
+/* eslint-enable no-control-regex */
+const FIRST_FEATURE = /^\s*(\{[^]*("type"\s*:\s*"Feature"|"coordinates")|\][^]*"type"\s*:\s*"FeatureCollection")/;
 /** JSON Lines whose first line is damaged, or is a title. */
 const SECOND_LINE_OPENING = /^[^\n"]*\n\s*\{\s*"[^"\n]*"\s*:[^\n]*\}\r?\n\s*\{\s*"/;
 
@@ -41,45 +44,39 @@ export async function inspectJson(sample: TextSample, options: InspectOptions): 
 
 async function draftLayout(sample: TextSample, offset: number, options: InspectOptions): Promise<JsonLayout> {
   const { format } = options.settings;
-  const parser = new RecordParser(new TextBatch(0));
-  parser.bytes = Buffer.concat([sample.head, Buffer.of(0)]);
-  const skipFiller = (at: number) => parser.space(parser.bytes[parser.space(at)] === 0x1e ? parser.space(at) + 1 : at);
-  const start = skipFiller(offset);
-  const isArray = parser.bytes[start] === OPEN_BRACKET;
-  const first = isArray ? skipFiller(start + 1) : start;
+  const opening = sample.head.toString('latin1', offset, offset + OPENING_BYTES);
+  const [before = '', bracket] = BEFORE_FIRST_OBJECT.exec(opening) ?? [];
+  const plain: JsonLayout = { framing: bracket ? 'array' : 'lines', keys: [] };
   const features = { hasId: false };
-  const plain: JsonLayout = { framing: isArray ? 'array' : 'lines', keys: [] };
-  if (parser.bytes[first] !== OPEN_BRACE || format === 'jsonl') {
-    return format === 'geojson' ? { ...plain, features } : plain;
-  }
+  const start = offset + before.length;
+  if (format === 'json' || format === 'jsonl') return plain;
 
-  let envelope = readEnvelope(parser, first, true);
-  // The member that tells may come after a huge one.
-  for (let size = sample.head.length; envelope.type === undefined && parser.errorAt >= size && !sample.isWhole;) {
-    if (size >= MAX_RECORD_BYTES) break;
-    const text = await collect(sample.read(), Math.min(size * 8 + 1, MAX_RECORD_BYTES));
-    if (text.length === size) break;
-    size = text.length;
-    parser.bytes = Buffer.concat([text, Buffer.of(0)]);
-    envelope = readEnvelope(parser, first, true);
-  }
-  const { type, hasFeatures, next } = envelope;
-  if (hasFeatures && !isArray && format !== 'json') {
-    const inside = parser.bytes.toString('latin1', next, next + OPENING_BYTES);
-    const holdsFeatures = /^\s*\{\s*"(type"\s*:\s*"Feature|geometry|properties|bbox|id)"/.test(inside);
-    const isTypedLater = /"type"\s*:\s*"Feature(Collection)?"|"coordinates"/.test(inside);
-    if (
-      type === '"FeatureCollection"' ||
-      (type === undefined && (holdsFeatures || /^\s*\]/.test(inside)) && isTypedLater)
-    ) {
-      return { framing: 'collection', keys: [], features };
+  const kind = sample.head[start] === OPEN_BRACE ? await geoJsonKind(sample, start) : undefined;
+  if (kind === 'collection' && !bracket) return { framing: 'collection', keys: [], features };
+  return kind === 'feature' || format === 'geojson' ? { ...plain, features } : plain;
+}
+
+async function geoJsonKind(sample: TextSample, start: number): Promise<'collection' | 'feature' | undefined> {
+  let text = sample.head;
+  if (!text.includes('"Feature') && !text.includes('"coordinates"')) return undefined;
+  const parser = new RecordParser(new TextBatch(0));
+  for (;;) {
+    parser.attach(Buffer.concat([text], text.length + 4), text.length);
+    const { type, hasFeatures, next } = readEnvelope(parser, start, true);
+    if (hasFeatures) {
+      // Writers that sort keys put the type after the features.
+      const isTypedLater = type === undefined && FIRST_FEATURE.test(text.toString('latin1', next, next + SAMPLE_BYTES));
+      return type === '"FeatureCollection"' || isTypedLater ? 'collection' : undefined;
     }
+    const hasGeometry = text.subarray(start, next === FAILED ? undefined : next).includes('"geometry"');
+    const isCutShort = next === FAILED && parser.errorAt >= text.length && !sample.isWhole;
+    if (type !== undefined || !isCutShort)
+      return type === '"Feature"' && (hasGeometry || isCutShort) ? 'feature' : undefined;
+    // The type may come after a huge geometry.
+    const longer = await collect(sample.read(), Math.min(text.length * 16, MAX_RECORD_BYTES));
+    if (longer.length <= text.length) return undefined;
+    text = longer;
   }
-  const hasMembers = /"(geometry|properties)"\s*:/.test(
-    parser.bytes.toString('latin1', first, next === FAILED ? first + OPENING_BYTES : next),
-  );
-  const isFeature = format === undefined && type === '"Feature"' && hasMembers;
-  return isFeature || format === 'geojson' ? { ...plain, features } : plain;
 }
 
 async function survey(sample: TextSample, draft: JsonLayout, offset: number): Promise<TextFindings<JsonLayout>> {

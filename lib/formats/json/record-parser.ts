@@ -1,28 +1,29 @@
 import { isUtf8 } from 'node:buffer';
 import { Cell } from '../../rows/row-batch';
-import { CLOSE_BRACE, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../text/ascii';
+import { CLOSE_BRACE, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE, SPACE } from '../text/ascii';
 import { MAX_COLUMNS } from '../text/limits';
 import type { TextBatch } from '../text/text-batch';
-import type { TextWindow } from '../text/window';
-import { FAILED, JsonSyntax, unescapeString } from './syntax';
+import { FAILED, JsonSyntax, LETTER_N, unescapeString } from './syntax';
 
-const LETTER_N = 0x6e;
 export const UNWANTED = -1;
 
 /** A key that records are known to have. */
 export class Key {
   /** The key that followed this one last time. Records mostly repeat their order, which saves looking keys up. */
   next: Key | undefined = undefined;
-  /** As JSON.stringify writes it, quotes included. */
-  readonly spelling: Buffer;
+  /** The key and its colon as JSON.stringify writes them, in words of which the last may overlap the one before. */
   readonly words: Int32Array;
+  readonly length: number;
 
   constructor(
     readonly name: string,
     readonly column: number,
   ) {
-    this.spelling = Buffer.from(JSON.stringify(name));
-    this.words = Int32Array.from({ length: this.spelling.length >> 2 }, (_, at) => this.spelling.readInt32LE(at * 4));
+    const spelling = Buffer.from(`${JSON.stringify(name)}:`);
+    this.length = spelling.length;
+    this.words = Int32Array.from({ length: this.length < 4 ? 0 : Math.ceil(this.length / 4) }, (_, word) =>
+      spelling.readInt32LE(Math.min(word * 4, this.length - 4)),
+    );
   }
 }
 
@@ -34,18 +35,9 @@ export class RecordParser extends JsonSyntax {
   /** A key of the last record whose string PostgreSQL cannot store. */
   unstorable: string | undefined = undefined;
   private readonly beforeFirst = new Key('', UNWANTED);
-  private view: DataView = new DataView(new ArrayBuffer(0));
-  private end = 0;
 
   constructor(protected readonly batch: TextBatch) {
     super();
-  }
-
-  attach({ bytes, view, end }: TextWindow): void {
-    this.bytes = bytes;
-    this.view = view;
-    this.end = end;
-    bytes[end] = 0;
   }
 
   /** `at` is an opening brace. */
@@ -69,14 +61,15 @@ export class RecordParser extends JsonSyntax {
     for (let previous = this.beforeFirst; ;) {
       let key = previous.next;
       if (key !== undefined && this.isAt(key, at)) {
-        at += key.spelling.length;
+        at += key.length;
+        if (bytes[at] <= SPACE) at = this.space(at);
       } else {
         const start = at;
         if ((at = this.key(at)) === FAILED) return FAILED;
         key = this.lookUp(start, at);
         if (key !== undefined) previous.next = key;
+        if ((at = this.colon(at)) === FAILED) return FAILED;
       }
-      if ((at = this.colon(at)) === FAILED) return FAILED;
       if ((at = key === undefined ? this.value(at, depth) : this.cell(at, key, depth)) === FAILED) return FAILED;
       previous = key ?? previous;
       if (bytes[at] !== COMMA) {
@@ -84,7 +77,7 @@ export class RecordParser extends JsonSyntax {
         if (bytes[at] === CLOSE_BRACE) return at + 1;
         if (bytes[at] !== COMMA) return this.fail(at, 'expected a comma or }');
       }
-      at = this.space(at + 1);
+      if (bytes[++at] <= SPACE) at = this.space(at);
     }
   }
 
@@ -125,14 +118,12 @@ export class RecordParser extends JsonSyntax {
       : bytes.toString('utf8', start + 1, stop - 1);
   }
 
-  private isAt({ spelling, words }: Key, at: number): boolean {
-    if (at + spelling.length > this.end) return false;
-    const { bytes, view } = this;
-    for (let word = 0; word < words.length; word++)
-      if (view.getInt32(at + word * 4, true) !== words[word]) return false;
-    for (let byte = words.length * 4; byte < spelling.length; byte++)
-      if (bytes[at + byte] !== spelling[byte]) return false;
-    return true;
+  private isAt({ words, length }: Key, at: number): boolean {
+    const { view } = this;
+    const last = words.length - 1;
+    if (last < 0 || at + length > this.end) return false;
+    for (let word = 0; word < last; word++) if (view.getInt32(at + word * 4, true) !== words[word]) return false;
+    return view.getInt32(at + length - 4, true) === words[last];
   }
 
   private lookUp(start: number, stop: number): Key | undefined {

@@ -72,7 +72,7 @@ export class JsonScanner implements Scanner {
   scan(window: TextWindow, limit: number): number {
     const { batch } = this;
     const isLines = this.layout.framing === 'lines';
-    this.parser.attach(window);
+    this.parser.attach(window.bytes, window.end);
     let at = window.start;
     while (at < limit && batch.rowCount < batch.maxRows) {
       const next = isLines ? this.takeLine(window, at) : this.takeNext(window, at);
@@ -188,7 +188,7 @@ export class JsonScanner implements Scanner {
       const following = stop === FAILED ? undefined : bytes[parser.space(stop)];
       if (following === 0 && !isLast) return UNFINISHED;
       parser.fail(start, 'expected an object');
-      if (following !== COMMA && following !== CLOSE_BRACKET) throw this.broken(end);
+      if (following !== COMMA && following !== CLOSE_BRACKET && following !== 0) throw this.broken(end);
     } else {
       if (!isObject) parser.fail(start, 'expected an object');
       stop = findBrokenEnd(bytes, start, parser.errorAt, end) ?? (isLast ? end : undefined);

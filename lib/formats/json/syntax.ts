@@ -14,11 +14,26 @@ import {
   TAB,
 } from '../text/ascii';
 import { MAX_JSON_DEPTH } from '../text/limits';
+import { firstMarked, markBelow, markEqual, viewOf } from '../text/words';
 
 export const FAILED = -1;
 
-const [PLUS, MINUS, POINT, ZERO, NINE, LETTER_E, LETTER_U] = Buffer.from('+-.09eu');
-const LITERALS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeAt(0), Buffer.from(word)]));
+const PLUS = 0x2b;
+const MINUS = 0x2d;
+const POINT = 0x2e;
+const ZERO = 0x30;
+const NINE = 0x39;
+const LETTER_E = 0x65;
+const LETTER_F = 0x66;
+export const LETTER_N = 0x6e;
+const LETTER_T = 0x74;
+const LETTER_U = 0x75;
+const TRUE = Buffer.from('true');
+const FALSE = Buffer.from('false');
+const NULL = Buffer.from('null');
+const QUOTES = QUOTE * 0x01010101;
+const BACKSLASHES = BACKSLASH * 0x01010101;
+const SPACES = SPACE * 0x01010101;
 const SHORT_ESCAPES = new Uint8Array(256);
 for (const [letter, byte] of ['""', '\\\\', '//', 'b\b', 'f\f', 'n\n', 'r\r', 't\t'].map((pair) => Buffer.from(pair))) {
   SHORT_ESCAPES[letter] = byte;
@@ -26,18 +41,17 @@ for (const [letter, byte] of ['""', '\\\\', '//', 'b\b', 'f\f', 'n\n', 'r\r', 't
 const HEX_DIGITS = Int8Array.from({ length: 256 }, (_, byte) =>
   '0123456789abcdef'.indexOf(String.fromCharCode(byte).toLowerCase()),
 );
-const ENDS_PLAIN_TEXT = Uint8Array.from({ length: 256 }, (_, byte) =>
-  Number(byte < SPACE || byte === QUOTE || byte === BACKSLASH),
-);
 
 const isDigit = (byte: number): boolean => byte >= ZERO && byte <= NINE;
 
 /**
  * Checks JSON and finds where its values end. Each method takes the position of a value and returns the one after it,
- * or FAILED. The text must end with a zero byte, which is valid nowhere and so stops every loop.
+ * or FAILED. A zero byte after the text, which is valid nowhere, stops every loop.
  */
 export class JsonSyntax {
-  bytes: Buffer = Buffer.alloc(1);
+  bytes: Buffer = Buffer.alloc(0);
+  protected view = viewOf(this.bytes);
+  protected end = 0;
   errorAt = 0;
   error = '';
   /** The last string held an escape. */
@@ -45,6 +59,14 @@ export class JsonSyntax {
   /** Set whenever a line end is passed. */
   sawLineEnd = false;
   private readonly closers = new Uint8Array(MAX_JSON_DEPTH);
+
+  /** `bytes` must have four bytes of room after `end`. */
+  attach(bytes: Buffer, end: number): void {
+    if (bytes !== this.bytes) this.view = viewOf(bytes);
+    this.bytes = bytes;
+    this.end = end;
+    bytes[end] = 0;
+  }
 
   fail(at: number, error: string): number {
     this.errorAt = at;
@@ -56,8 +78,8 @@ export class JsonSyntax {
   space(at: number): number {
     const { bytes } = this;
     for (let byte = bytes[at]; byte <= SPACE; byte = bytes[++at]) {
-      if (byte === LF || byte === CR) this.sawLineEnd ||= byte === LF;
-      else if (byte !== SPACE && byte !== TAB) break;
+      if (byte === LF) this.sawLineEnd = true;
+      else if (byte !== SPACE && byte !== TAB && byte !== CR) break;
     }
     return at;
   }
@@ -69,10 +91,16 @@ export class JsonSyntax {
   }
 
   string(at: number): number {
-    const { bytes } = this;
+    const { bytes, view } = this;
     this.hasEscapes = false;
     for (at++; ; at++) {
-      while (ENDS_PLAIN_TEXT[bytes[at]] === 0) at++;
+      for (; ; at += 4) {
+        const word = view.getInt32(at, true);
+        const marks = markEqual(word, QUOTES) | markEqual(word, BACKSLASHES) | markBelow(word, SPACES);
+        if (marks === 0) continue;
+        at += firstMarked(marks);
+        break;
+      }
       if (bytes[at] === QUOTE) return at + 1;
       if (bytes[at] !== BACKSLASH) return this.fail(at, 'a string is not closed, or holds a control character');
       this.hasEscapes = true;
@@ -102,7 +130,7 @@ export class JsonSyntax {
     const first = bytes[at];
     if (first === QUOTE) return this.string(at);
     if (isDigit(first) || first === MINUS) return this.number(at);
-    const word = LITERALS.get(first);
+    const word = first === LETTER_T ? TRUE : first === LETTER_F ? FALSE : first === LETTER_N ? NULL : undefined;
     if (!word) return this.fail(at, 'expected a value');
     for (let letter = 1; letter < word.length; letter++) {
       if (bytes[at + letter] !== word[letter]) return this.fail(at + letter, 'expected a value');

@@ -10,7 +10,7 @@ const MAX_WORD_BYTES = 200;
 const ODD_SHARE = 0.1;
 
 /** The accented letters of each Western language. A word takes its letters from one of them. */
-const ALPHABETS = ['àâæçéèêëîïôœùûüÿ', 'äöüßé', 'áéíóúüñ', 'áàâãçéêíóôõúü', 'àèéìíòóù', 'àçèéíïòóúü', 'æøåéóô', 'åäöéšž', 'äöõüšž', 'áéíóúýþæöð']; // prettier-ignore
+const ALPHABETS = ['àâæçéèêëîïôœùûüÿ', 'äöüßé', 'áéíóúüñ', 'áàâãçéêíóôõúü', 'àèéìíòóù', 'àçèéíïòóúü', 'æøåéóô', 'åäöéšž', 'áéíóúýþæöð']; // prettier-ignore
 /** What Western text hardly ever holds, and other code pages turn into when they are read as Western. */
 const ODD_SPELLINGS = [
   /[\ufffd¤¦¨¯¸ƒˆ˜‡¬]/,
@@ -18,8 +18,33 @@ const ODD_SPELLINGS = [
   /\p{Ll}[À-ÖØ-ÞŠŒŽŸ]/u,
   /\p{L}[¡¢£¥§©«±¶¹³²¼½¾¿÷‚„†‰‹›“”•]+\p{Ll}|\p{L}[¡¿‚„¹¾¥£]|[³¹¼¾]\p{Ll}{2}|^[£¥]\p{Ll}{2}/u,
   // Turkish, Czech and Polish, whose letters fall on Icelandic, Italian and Spanish ones.
-  /ý$|ý.*ý|.þ$|[aeiouý]þ[^aeiouáéíóúöæ]|^Ý|ÿ$|ì\p{L}|^[èÈ]\p{L}[^aeiou]*[aiou]|è[aiouáí]|ù\p{L}|ñ[^aeiouáéíóú]|ñ$|ê[^\p{L}]*ê|œ[^ui]/u,
+  /ý$|ý.*ý|.þ$|[aeiouý]þ[^aeiouáéíóúöæ]|^Ý|ÿ$|ì\p{L}|^[èÈ]\p{L}[^aeiou]*[aiou]|è[aiouáí]|ù\p{L}|ñ[^aeiouáéíóú]|ñ$|œ[^ui]/u,
+  // Hungarian, Romanian, and the Macintosh.
+  /õ(?!e)|\p{L}º\p{Ll}|[^\P{L}aeiouäö]š[^aeiou]/u,
 ];
+
+/** Code pages of other scripts. Text in one has only that script's words, and its commonest letters in this share. */
+const SCRIPTS = [
+  ...['windows-1251', 'koi8-r', 'cp866'].map((page) => ({
+    page,
+    word: /^[«“„]?([А-ЯЁІЇЄҐ]?[а-яёіїєґ’]+|[А-ЯЁІЇЄҐ]+)?[»”“№…–—\s]*$/,
+    common: /[оеаинтсрвл]/gi,
+    share: 0.55,
+  })),
+  { page: 'windows-1253', word: /^([Ά-Ω]?[ά-ώ]+|[Ά-Ω]+)$/, common: /[αάοόεέιίτνσςρη]/gi, share: 0.6 },
+  { page: 'shift_jis', word: /^[^\ufffd]*\ufffd?$/, common: /[ぁ-ヶ]/g, share: 0.25 },
+];
+/** With fewer letters than this, their shares are chance. */
+const TELLING_LETTERS = 60;
+
+function fitsScript(words: readonly string[], { word, common, share }: (typeof SCRIPTS)[number]): boolean {
+  const letters = words.join('').replace(/[ -~]/g, '');
+  return (
+    letters.length >= TELLING_LETTERS &&
+    words.filter((one) => !word.test(one)).length <= words.length * ODD_SHARE &&
+    (letters.match(common)?.length ?? 0) >= letters.length * share
+  );
+}
 
 function looksWestern(word: string): boolean {
   const accented = [...word.toLowerCase().replace(/[^à-öø-ÿßœšž]/g, '')];
@@ -60,8 +85,15 @@ export class CodePageSurvey {
     const iconv = await loadIconv();
     const words = [...this.examples].map((word) => Buffer.from(word, 'latin1'));
     const odd = words.filter((word) => !looksWestern(iconv.decode(word, WESTERN)));
-    if (this.utf8Words === 0 && odd.length <= words.length * ODD_SHARE) return WESTERN;
-    if (odd.length <= words.length * ODD_SHARE) return UTF8;
+    // A mixture of the two has no right reading. As UTF-8 its other rows are refused, not garbled.
+    if (odd.length <= words.length * ODD_SHARE) return this.utf8Words === 0 ? WESTERN : UTF8;
+    const fitting = SCRIPTS.filter((script) =>
+      fitsScript(
+        words.map((word) => iconv.decode(word, script.page)),
+        script,
+      ),
+    );
+    if (fitting.length === 1) return fitting[0].page;
     const example = odd.find((word) => word.length > 3) ?? odd[0];
     const readings = SUGGESTIONS.map((page) => `${JSON.stringify(iconv.decode(example, page))} in ${page}`);
     throw new SourceError(

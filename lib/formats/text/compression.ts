@@ -47,7 +47,7 @@ async function* unzstd(chunks: AsyncIterable<Buffer>, isPrefix: boolean, damaged
         const finishFlush = 0; // ZSTD_e_continue: the frames are already checked for their ends.
         yield* through(createZstdDecompress({ ...STREAM_OPTIONS, finishFlush }), frames.blocks(), damaged);
       } else {
-        yield* unzstdInJavaScript(frames.blocks(), damaged);
+        yield* unzstdInJavaScript(frames.blocks(), isPrefix, damaged);
       }
     }
   } finally {
@@ -56,7 +56,11 @@ async function* unzstd(chunks: AsyncIterable<Buffer>, isPrefix: boolean, damaged
 }
 
 /** Node 20 has no zstd of its own. */
-async function* unzstdInJavaScript(blocks: AsyncIterable<Buffer>, damaged: Damaged): AsyncGenerator<Buffer> {
+async function* unzstdInJavaScript(
+  blocks: AsyncIterable<Buffer>,
+  isPrefix: boolean,
+  damaged: Damaged,
+): AsyncGenerator<Buffer> {
   const { Decompress } = await import('fzstd');
   const output: Buffer[] = [];
   const decoder = new Decompress((data) => output.push(Buffer.from(data)));
@@ -71,6 +75,9 @@ async function* unzstdInJavaScript(blocks: AsyncIterable<Buffer>, damaged: Damag
     push(block, false);
     yield* output.splice(0);
   }
+  // The decoder holds back a very short frame until it is told that nothing follows.
+  if (!isPrefix) push(Buffer.alloc(0), true);
+  yield* output;
 }
 
 async function* through(codec: Transform, chunks: AsyncIterable<Buffer>, damaged: Damaged): AsyncGenerator<Buffer> {

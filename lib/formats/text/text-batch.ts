@@ -5,6 +5,8 @@ import type { TextWindow } from './window';
 
 const CELLS_PER_BATCH = 64 * 1024;
 const MAX_ROWS_PER_BATCH = 8192;
+/** The arrays start small and grow when they fill, which keeps a small file cheap. */
+const FIRST_ROWS = 128;
 
 /** The one batch that a scanner fills again and again. */
 export class TextBatch implements RowBatch {
@@ -13,30 +15,24 @@ export class TextBatch implements RowBatch {
   malformed: MalformedRecord[] = [];
   /** The next free byte for unescaped values. */
   spare = 0;
-  readonly maxRows: number;
-  readonly kinds: Uint8Array;
-  readonly starts: Int32Array;
-  readonly ends: Int32Array;
-  readonly lines: Float64Array;
-  private readonly recordStarts: Int32Array;
-  private readonly recordEnds: Int32Array;
+  maxRows = 0;
+  kinds = new Uint8Array(0);
+  starts = new Int32Array(0);
+  ends = new Int32Array(0);
+  lines = new Float64Array(0);
+  private recordStarts = new Int32Array(0);
+  private recordEnds = new Int32Array(0);
 
   /** A record may write `extraCells` past its row before it is accepted. */
   constructor(
     readonly width: number,
-    extraCells = 0,
+    private readonly extraCells = 0,
   ) {
-    this.maxRows = Math.min(MAX_ROWS_PER_BATCH, Math.ceil(CELLS_PER_BATCH / Math.max(width, 1)));
-    const cells = this.maxRows * width + extraCells;
-    this.kinds = new Uint8Array(cells);
-    this.starts = new Int32Array(cells);
-    this.ends = new Int32Array(cells);
-    this.lines = new Float64Array(this.maxRows);
-    this.recordStarts = new Int32Array(this.maxRows);
-    this.recordEnds = new Int32Array(this.maxRows);
+    this.allocate(FIRST_ROWS);
   }
 
   reset(window: TextWindow): void {
+    if (this.rowCount === this.maxRows) this.allocate(this.maxRows * 8);
     this.bytes = window.bytes;
     this.spare = window.spare;
     this.rowCount = 0;
@@ -81,6 +77,19 @@ export class TextBatch implements RowBatch {
       this.addRow(this.lines[row], start, end);
     }
     this.malformed.sort((a, b) => a.line - b.line);
+  }
+
+  private allocate(rows: number): void {
+    rows = Math.min(rows, MAX_ROWS_PER_BATCH, Math.ceil(CELLS_PER_BATCH / Math.max(this.width, 1)));
+    if (rows === this.maxRows) return;
+    const cells = rows * this.width + this.extraCells;
+    this.maxRows = rows;
+    this.kinds = new Uint8Array(cells);
+    this.starts = new Int32Array(cells);
+    this.ends = new Int32Array(cells);
+    this.lines = new Float64Array(rows);
+    this.recordStarts = new Int32Array(rows);
+    this.recordEnds = new Int32Array(rows);
   }
 
   private text(start: number, end: number): string {

@@ -1,0 +1,80 @@
+import type { ReadSettings } from '../../job/job';
+import { Cell } from '../../rows/row-batch';
+import { QUOTE } from '../text/ascii';
+import { type Survey, surveyText, type TextSample } from '../text/sample';
+import { type CsvLayout, CsvScanner } from './scanner';
+import type { Dialect } from './splitter';
+
+interface FirstRow {
+  readonly offset: number;
+  readonly firstLine: number;
+}
+
+/** What came of reading the rows in one way. */
+interface Trial extends Survey {
+  readonly layout: CsvLayout;
+  /** For each field, whether it has a name or any value. */
+  readonly isUsed: readonly boolean[];
+  /** The layout's quoting signs that malformed records held. */
+  readonly signsSeen: ReadonlySet<string>;
+  /** Values that start with a double quote would keep it. */
+  readonly keepsDoubleQuotes: boolean;
+}
+
+/** Another way of quoting must explain most of the malformed records, or they are simply bad rows. */
+export async function tryQuotings(
+  sample: TextSample,
+  draft: CsvLayout,
+  settings: ReadSettings,
+  firstRow: FirstRow,
+): Promise<Trial> {
+  const attempt = (dialect: Dialect) => {
+    const quotingSigns = otherQuotings(dialect, settings).flatMap(({ signs }) => signs);
+    return tryLayout(sample, { ...draft, dialect, quotingSigns }, firstRow);
+  };
+  const first = await attempt(draft.dialect);
+  for (const { dialect, signs } of otherQuotings(draft.dialect, settings)) {
+    if (!signs.some((sign) => first.signsSeen.has(sign))) continue;
+    const other = await attempt(dialect);
+    if (other.malformed * 2 <= first.malformed && other.rows > first.rows && !other.keepsDoubleQuotes) return other;
+  }
+  return first;
+}
+
+/** The other ways of quoting that the job leaves open, each with the text that would hint at it. */
+function otherQuotings(dialect: Dialect, settings: ReadSettings): { dialect: Dialect; signs: string[] }[] {
+  const { delimiter, quote, escape } = dialect;
+  const others: { dialect: Dialect; signs: string[] }[] = [];
+  if (settings.escape === undefined && quote !== 'none') {
+    const other = escape === 'double' ? 'backslash' : 'double';
+    others.push({ dialect: { ...dialect, escape: other }, signs: [`\\${quote}`] });
+  }
+  if (settings.quote === undefined && quote === '"') {
+    others.push({ dialect: { ...dialect, quote: "'" }, signs: [`${delimiter}'`, `'${delimiter}`] });
+  }
+  return others;
+}
+
+async function tryLayout(sample: TextSample, layout: CsvLayout, { offset, firstLine }: FirstRow): Promise<Trial> {
+  const scanner = new CsvScanner(sample.name, layout);
+  const isUsed = layout.fieldNames.map((name) => name !== '');
+  const unnamed = isUsed.flatMap((used, field) => (used ? [] : [field]));
+  const signsSeen = new Set<string>();
+  let keepsDoubleQuotes = false;
+  const visit = () => {
+    const { bytes, kinds, starts, ends, rowCount, width, malformed } = scanner.batch;
+    const hasValue = (cell: number) => kinds[cell] !== Cell.Null && ends[cell] > starts[cell];
+    for (const field of unnamed) {
+      for (let cell = field; cell < rowCount * width && !isUsed[field]; cell += width) isUsed[field] = hasValue(cell);
+    }
+    for (const sign of layout.quotingSigns) {
+      if (malformed.some(({ original }) => original.includes(sign))) signsSeen.add(sign);
+    }
+    for (let cell = 0; layout.dialect.quote === "'" && cell < rowCount * width; cell++) {
+      keepsDoubleQuotes ||= hasValue(cell) && bytes[starts[cell]] === QUOTE;
+    }
+  };
+  const place = () => `${sample.name}, line ${firstLine + scanner.lines}`;
+  const survey = await surveyText(sample, scanner, { offset, place, visit });
+  return { ...survey, layout, isUsed, signsSeen, keepsDoubleQuotes };
+}
