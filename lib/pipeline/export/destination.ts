@@ -1,6 +1,6 @@
-// The folder that an export writes. File names hold the export's id, so that no export writes over another's.
 import { SUCCESS_MARKER } from '../../job/datasets';
 import { UsageError } from '../../job/errors';
+import { exportThatWrote } from '../../job/export-files';
 import type { ExportJob } from '../../job/export-job';
 import type { ObjectStore } from '../../storage/object-store';
 import { joinUrl, normalizeUrl } from '../../storage/urls';
@@ -8,12 +8,6 @@ import { readJson } from './state';
 
 /** The underscore makes loads, Spark and Athena pass over it. */
 export const MANIFEST = '_manifest.json';
-const DATA_FILE = /^part-\d{5}-\d{3,}-([0-9a-f]{12})\.(parquet|csv|csv\.gz)(_part\d+)?$/;
-
-export function fileName(job: ExportJob, exportId: string, part: number, index: number): string {
-  const extension = `${job.format ?? 'parquet'}${job.gzip ? '.gz' : ''}`;
-  return `part-${String(part).padStart(5, '0')}-${String(index).padStart(3, '0')}-${exportId}.${extension}`;
-}
 
 export function folderOf(job: ExportJob, startedMs: number): string {
   const time = new Date(startedMs).toISOString().replace(/:|\.\d+/g, '');
@@ -29,6 +23,7 @@ export interface FolderContents {
   readonly finishedBy?: 'this' | 'another';
 }
 
+/** The folder that an export writes. */
 export class Destination {
   constructor(
     private readonly store: ObjectStore,
@@ -43,7 +38,7 @@ export class Destination {
     let isFinished = false;
     for await (const { url, size } of this.store.list(this.folder)) {
       const name = url.slice(this.folder.length);
-      const writer = DATA_FILE.exec(name)?.[1];
+      const writer = exportThatWrote(name);
       if (writer === this.exportId) own.set(name, size);
       else if (writer) others.push(name);
       else if (name === MANIFEST || name === SUCCESS_MARKER) isFinished = true;

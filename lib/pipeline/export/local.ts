@@ -16,8 +16,9 @@ export interface ExportOptions extends ExportJob, ConnectionOptions {
 async function exportParts(engine: Engine, request: ExportRequest, parts: readonly number[], workers: number) {
   const limit = pLimit(workers);
   const failures: unknown[] = [];
-  const run = (part: number) =>
-    failures.length === 0 && exportPart(engine, request, part).catch((error: unknown) => failures.push(error));
+  async function run(part: number): Promise<void> {
+    if (failures.length === 0) await exportPart(engine, request, part).catch((error: unknown) => failures.push(error));
+  }
   await Promise.all(parts.map((part) => limit(run, part)));
   if (failures.length > 0) throw failures[0];
 }

@@ -1,10 +1,11 @@
 import { TargetError } from '../../job/errors';
+import { exportFileName } from '../../job/export-files';
 import { parseSize } from '../../job/units';
 import { rangeCondition } from '../../postgres/export/ranges';
 import { inSnapshot } from '../../postgres/export/snapshot';
 import type { Engine } from '../engine';
 import { writeCsvPart } from './csv-part';
-import { Destination, fileName } from './destination';
+import { Destination } from './destination';
 import { exportIdOf, ExportState, type ExportRequest } from './state';
 
 const DEFAULT_FILE_BYTES = 2048e6;
@@ -37,7 +38,7 @@ export async function exportPart(engine: Engine, request: ExportRequest, part: n
       part,
       condition: rangeCondition(plan.ranges, part),
       maxFileBytes: parseSize(job.maxFileSize ?? '') ?? DEFAULT_FILE_BYTES,
-      fileName: (index) => fileName(job, exportId, part, index),
+      fileName: (index) => exportFileName(job, exportId, part, index),
       onProgress: (rows, bytes) => engine.observe({ type: 'progress', chunk: part, rows, bytes }),
     });
   });

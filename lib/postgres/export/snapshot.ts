@@ -1,6 +1,6 @@
 // One transaction exports a snapshot and stays open, so that every worker can read the same moment.
 import type { Socket } from 'node:net';
-import { codeOf, TargetError } from '../../job/errors';
+import { codeOf, messageOf, TargetError } from '../../job/errors';
 import { DEFAULT_POOL_SIZE } from '../connection/pool';
 import type { Client, Database } from '../database';
 import { dollarQuoted, literal } from '../quote';
@@ -27,6 +27,11 @@ const OUTPUT_SETTINGS = `set local extra_float_digits = 3; set local intervalsty
 const keyOf = (exportId: string) => parseInt(exportId.slice(0, 7), 16);
 const locksOn = (kind: number, exportId: string) =>
   `pg_locks where locktype = 'advisory' and classid = ${kind} and objid = ${keyOf(exportId)} and objsubid = 2`;
+
+/** For a load this code means a failover, and is retried. Here it is the query that tries to write. */
+function refuseWriting(cause: unknown): never {
+  throw codeOf(cause) === '25006' ? new TargetError(`an export only reads: ${messageOf(cause)}`, { cause }) : cause;
+}
 
 /** How to end the holders whose connections this process keeps. */
 const attached = new Map<string, () => void>();
@@ -68,7 +73,7 @@ export function holdSnapshot<T>(
         ${OUTPUT_SETTINGS}; set local application_name = 'pgsluice snapshot';
         select set_config(name, '0', true) from pg_settings where name in ('idle_in_transaction_session_timeout', 'transaction_timeout');
         select pg_advisory_xact_lock_shared(${HOLDER_LOCKS}, ${keyOf(exportId)})`);
-      const prepared = await prepare(client);
+      const prepared = await prepare(client).catch(refuseWriting);
       const { rows } = await client.query<Omit<Snapshot, 'takenAt'> & { takenAt: Date }>(
         `select pg_export_snapshot() as name, txid_current_snapshot()::text as visibility, statement_timestamp() as "takenAt"`,
       );
@@ -115,7 +120,7 @@ export async function inSnapshot<T>(
           `select txid_current_snapshot()::text as visibility, pg_advisory_xact_lock_shared(${WORKER_LOCKS}, ${keyOf(exportId)})`,
         );
         if (rows[0].visibility !== snapshot.visibility) throw lost();
-        return work(client);
+        return work(client).catch(refuseWriting);
       },
       { begin },
     );
