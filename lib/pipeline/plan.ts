@@ -1,9 +1,18 @@
 import { randomBytes } from 'node:crypto';
+import { TargetError } from '../job/errors';
 import { plural } from '../job/units';
 import { locateTable } from '../postgres/catalog/table';
 import type { Client } from '../postgres/database';
 import { forgetVanishedLoads } from '../postgres/ledger/history';
-import { countRestart, insertLoad, markSuperseded, readLoad, reopenLoad, replacePlan } from '../postgres/ledger/loads';
+import {
+  countRestart,
+  insertLoad,
+  markSuperseded,
+  readLoad,
+  reopenLoad,
+  replacePlan,
+  sendRejectsTo,
+} from '../postgres/ledger/loads';
 import { takeLock } from '../postgres/ledger/locks';
 import { migrate } from '../postgres/ledger/migrations';
 import {
@@ -20,13 +29,16 @@ import { relation } from '../postgres/quote';
 import { createStageSql, dropWorkTableSql, workTable } from '../postgres/staging';
 import { recordRetries } from './accounting';
 import type { Engine, LoadRequest, Step } from './engine';
-import { type Load, type LoadPlan, type PlannedFile, workFolderOf } from './load-plan';
+import { type Load, type LoadPlan, type PlannedFile, ReplanNeeded, workFolderOf } from './load-plan';
 import { cutIntoChunks, runsOf, unpackLarge } from './planning/chunks';
 import { checkDestination, readExistingTable } from './planning/destination';
 import { type Brief, draftPlan } from './planning/draft';
 import { findPrecedent, type Precedent, withoutLoaded } from './planning/earlier-loads';
 import { eventIsUpload, identityOf, pinObjects, planAlike, stamped } from './planning/objects';
+import { runSetup } from './setup';
 import { loadStep } from './steps';
+
+const PLANNING_ATTEMPTS = 3;
 
 interface CutPlan {
   readonly plan: LoadPlan;
@@ -35,7 +47,7 @@ interface CutPlan {
 }
 
 /** Sorts by time, and is fit for the name of a table. */
-export const newLoadId = (): string => `${Date.now().toString(36)}${randomBytes(6).toString('hex')}`;
+const newLoadId = (): string => `${Date.now().toString(36)}${randomBytes(6).toString('hex')}`;
 
 async function cutPlan(engine: Engine, brief: Brief): Promise<CutPlan> {
   const { plan, files: whole } = await draftPlan(engine, brief, (work) => engine.database.transaction(work));
@@ -59,7 +71,7 @@ async function storePlan(client: Client, loadId: string, { plan, files, pieces }
   );
   await putPieces(client, loadId, pieces);
   if (plan.route === 'staged') await client.query(createStageSql(workTable('stage', loadId), plan.inputs));
-  if (plan.route === 'chunk' && plan.setupSql.length) await client.query(plan.setupSql.join('\n'));
+  if (plan.route === 'chunk') await runSetup(client, plan);
   return loadStep(loadId, plan, pieces);
 }
 
@@ -69,8 +81,9 @@ async function follow(
   request: LoadRequest,
   precedent: Exclude<Precedent, { remaining: unknown }>,
 ): Promise<Step> {
-  if ('done' in precedent) return { next: 'report', loadId: precedent.done };
-  const loadId = precedent.unfinished;
+  const loadId = 'done' in precedent ? precedent.done : precedent.unfinished;
+  await sendRejectsTo(client, loadId, request.job.rejects);
+  if ('done' in precedent) return { next: 'report', loadId };
   const load = await readLoad<LoadPlan>(client, loadId);
   if (load.runId !== request.runId || load.status === 'failed') await reopenLoad(client, loadId, request.runId);
   const pieces = await readPieces(client, loadId);
@@ -150,6 +163,7 @@ async function planRequest(engine: Engine, request: LoadRequest): Promise<Step> 
     const precedent = await findPrecedent(client, request, identity, pinned);
     if (!('remaining' in precedent)) return follow(client, request, precedent);
     await insertLoad(client, {
+      rejectsTo: job.rejects,
       id: loadId,
       identity,
       runId,
@@ -163,15 +177,26 @@ async function planRequest(engine: Engine, request: LoadRequest): Promise<Step> 
   return step;
 }
 
+/** Another load may create the table, or add the same columns, while this one is being planned. */
+async function againIfOutdated<T>(planning: () => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await planning();
+    } catch (error) {
+      if (!(error instanceof ReplanNeeded)) throw error;
+      if (attempt === PLANNING_ATTEMPTS) throw new TargetError(error.message);
+    }
+  }
+}
+
 /** Pins the objects, and records a new load of them unless an earlier one has done or begun the work. */
 export async function plan(engine: Engine, request: LoadRequest): Promise<Step> {
-  const step = await planRequest(engine, request);
+  const step = await againIfOutdated(() => planRequest(engine, request));
   if (step.next !== 'report') await recordRetries(engine, step.loadId);
   return step;
 }
 
-/** Plans a load afresh from the same objects, with what its workers have learned. Undefined if another run did it first. */
-export async function replan(engine: Engine, load: Load): Promise<Step | undefined> {
+async function planAfresh(engine: Engine, load: Load): Promise<Step | undefined> {
   const { database } = engine;
   const { id: loadId, identity, plan: old } = load;
   const { reason, ...learned } = load.replan ?? { reason: '' };
@@ -212,3 +237,7 @@ export async function replan(engine: Engine, load: Load): Promise<Step | undefin
     return storePlan(client, loadId, cut);
   });
 }
+
+/** Plans a load again from the same objects, with what its workers have learned. Undefined if there is no more need. */
+export const replan = (engine: Engine, load: Load): Promise<Step | undefined> =>
+  againIfOutdated(() => planAfresh(engine, load));

@@ -16,7 +16,7 @@ const OBSTACLE = `
     union all select 'pg_type'::regclass, reltype from t
     union all select 'pg_type'::regclass, typarray from t join pg_type on pg_type.oid = reltype
     union all select 'pg_class'::regclass, reltoastrelid from t
-    union all select 'pg_class'::regclass, indexrelid from pg_index where indrelid = $1
+    union all select 'pg_class'::regclass, indexrelid from pg_index, t where indrelid in (t.oid, reltoastrelid)
     union all select 'pg_attrdef'::regclass, oid from pg_attrdef where adrelid = $1
     union all select 'pg_constraint'::regclass, oid from pg_constraint
       where conrelid = $1 and contype in ('p', 'u', 'c', 'n') and convalidated and not condeferrable)
@@ -37,7 +37,7 @@ const OBSTACLE = `
         or exists (select from pg_depend where classid = 'pg_class'::regclass and objid = $1 and deptype in ('e', 'x'))
     union all select 'a column has an identity, grants or statistics settings' from pg_attribute
       where attrelid = $1 and attnum > 0 and not attisdropped
-        and (attidentity <> '' or attacl is not null or attoptions is not null or attstattarget >= 0)
+        and (attidentity <> '' or attacl is not null or attoptions::text ~ 'n_distinct' or attstattarget >= 0)
     union all select 'an index is invalid, clustered, commented or has settings' from pg_index join pg_class on oid = indexrelid
       where indrelid = $1 and (not indisvalid or indisclustered or reltablespace <> 0
         or exists (select from pg_attribute where attrelid = indexrelid and attstattarget >= 0)

@@ -1,4 +1,3 @@
-import { codeOf } from '../../job/errors';
 import { rejectsAllowed } from '../../job/reject-limit';
 import { isEmptySql, readTable, type Table } from '../../postgres/catalog/table';
 import type { Client } from '../../postgres/database';
@@ -10,22 +9,10 @@ import { swapObstacle, Twin } from '../../postgres/swap';
 import { type LoadPlan, replacesTable, ReplanNeeded } from '../load-plan';
 import { closeIfOvertaken } from '../planning/earlier-loads';
 import { emptySourceError } from '../publishing/failures';
+import { runSetup } from '../setup';
 import { type ChunkWork, ChunkStopped, writePieces, type WrittenPieces } from './write-pieces';
 
 // The routes on which a worker writes to the table itself.
-
-/** Creates the table or adds its columns. If another load has done so first, the plan no longer fits. */
-export async function runSetup(client: Client, { setupSql, job }: LoadPlan): Promise<void> {
-  if (!setupSql.length) return;
-  try {
-    await client.query(
-      `set local lock_timeout = ${Math.ceil((job.lockTimeoutSeconds ?? 1) * 1000)}; ${setupSql.join('\n')} set local lock_timeout to default`,
-    );
-  } catch (error) {
-    const isThere = codeOf(error) === '42P07' || codeOf(error) === '42701';
-    throw isThere ? new ReplanNeeded({ reason: 'another load has meanwhile created the table or its columns' }) : error;
-  }
-}
 
 /** Binary values mean nothing to a column whose type has changed since the plan, so the table is held and checked. */
 export async function holdTable(client: Client, plan: LoadPlan, lockMode = 'row exclusive'): Promise<Table> {

@@ -11,6 +11,7 @@ import { feedsSequence } from '../../postgres/merge/upkeep';
 import type { Input } from '../../postgres/staging';
 import { inferFromValues, type Inferred, mergeInferred, sqlTypeOf } from '../../rows/survey';
 import type { PlannedFile } from '../load-plan';
+import { runSetup } from '../setup';
 import { possibleInputs } from './destination';
 import type { InspectedFile } from './inspect';
 import { addsColumns, type Destination, mapFolder } from './mapping';
@@ -167,10 +168,7 @@ export async function settleColumns(
   const typed = await typedInputs(client, destination, withColumns.length ? files : []);
   const shape = await compileShape(client, { job, jobName, inputs: typed, origins: [] });
   const setupSql = setupSqlFor(destination, name, typed, shape);
-  if (setupSql.length)
-    await client.query(
-      `set local lock_timeout = ${Math.ceil((job.lockTimeoutSeconds ?? 1) * 1000)}; ${setupSql.join('')}`,
-    );
+  await runSetup(client, { setupSql, job });
   const table = setupSql.length || !destination.table ? await readTable(client, name) : destination.table;
   stampColumns(job, table);
 

@@ -91,7 +91,14 @@ export const stamped = ({ url, etag, size, modifiedMs }: StoredObject): StampedO
 
 const hash = (value: unknown) => createHash('sha256').update(JSON.stringify(value)).digest('base64url');
 
-const CONNECTION_FIELDS = ['retry', 'pool', 'statementTimeoutSeconds', 'socketTimeoutSeconds', 'lockTimeoutSeconds'];
+const UNPLANNED_FIELDS = [
+  'retry',
+  'pool',
+  'statementTimeoutSeconds',
+  'socketTimeoutSeconds',
+  'lockTimeoutSeconds',
+  'rejects',
+];
 const TUNING_FIELDS = [
   'method',
   'batchSize',
@@ -100,7 +107,6 @@ const TUNING_FIELDS = [
   'bands',
   'commit',
   'maxRejects',
-  'rejects',
   'createTable',
   'prefix',
   'table',
@@ -115,7 +121,7 @@ function hashWithout(job: Job, fields: readonly string[]): string {
 
 /** Whether a plan made for one of these jobs serves the other. */
 export const planAlike = (a: Job, b: Job): boolean =>
-  hashWithout(a, CONNECTION_FIELDS) === hashWithout(b, CONNECTION_FIELDS);
+  hashWithout(a, UNPLANNED_FIELDS) === hashWithout(b, UNPLANNED_FIELDS);
 
 export function identityOf(request: LoadRequest, target: string, objects: readonly StoredObject[]): Identity {
   const { job, jobName, upload } = request;
@@ -125,7 +131,7 @@ export function identityOf(request: LoadRequest, target: string, objects: readon
     mode: job.mode ?? 'append',
     sourceKey: hash([jobName, locationsOf(request)]),
     fingerprint: hash([jobName, objects.map(stamped)]),
-    settingsHash: hashWithout(job, [...CONNECTION_FIELDS, ...TUNING_FIELDS]),
+    settingsHash: hashWithout(job, [...UNPLANNED_FIELDS, ...TUNING_FIELDS]),
     sequencer: upload?.sequencer?.toUpperCase().padStart(64, '0'),
     newestMs: objects.reduce<number | undefined>(
       (newest, object) => Math.max(newest ?? 0, object.modifiedMs),

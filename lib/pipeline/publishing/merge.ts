@@ -7,9 +7,9 @@ import { MergeScript } from '../../postgres/merge/script';
 import { compileShape, expressionsOf } from '../../postgres/merge/shape';
 import { ANALYZE_FROM_ROWS, analyzeSql, ROOM_TO_WORK_SQL } from '../../postgres/merge/upkeep';
 import { literal } from '../../postgres/quote';
-import { runSetup } from '../chunks/into-table';
 import type { Engine } from '../engine';
 import { type Load, replacesTable } from '../load-plan';
+import { runSetup } from '../setup';
 import type { Places } from './places';
 
 /** The merge goes on in the database, and this step has hung up. */

@@ -41,8 +41,8 @@ async function* reasonLines(pages: AsyncIterable<Located[]>): AsyncGenerator<Buf
 }
 
 /** Where the reasons and each object's rows go. A path such as bad.csv is taken at its word when that loses nothing. */
-async function destinationOf(engine: Engine, { id, plan }: Load) {
-  const given = normalizeUrl(plan.job.rejects ?? engine.rejectsFolder);
+async function destinationOf(engine: Engine, { id, plan, rejectsTo }: Load) {
+  const given = normalizeUrl(rejectsTo ?? engine.rejectsFolder);
   const isFile = /\.(csv|tsv|txt|jsonl|ndjson|json)$/i.test(given);
   const stem = isFile ? given.slice(0, -extname(given).length) : given;
   if (isFile && plan.objects === 1 && !(await engine.store.head(given))) {

@@ -58,6 +58,8 @@ export interface LoadRecord<Plan> {
   readonly replan: Replan | null;
   readonly outcome: Outcome | null;
   readonly error: ReportedError | null;
+  /** Where bad rows are to go, and where they have gone. */
+  readonly rejectsTo: string | null;
   readonly rejectsFolder: string | null;
   readonly retries: number;
   readonly restarts: number;
@@ -67,7 +69,7 @@ export interface LoadRecord<Plan> {
 
 export async function readLoad<Plan>(client: Client, id: string): Promise<LoadRecord<Plan>> {
   const { rows } = await client.query<LoadRecord<Plan>>(
-    `select id, status, run_id as "runId", plan, replan, outcome, error, rejects_folder as "rejectsFolder",
+    `select id, status, run_id as "runId", plan, replan, outcome, error, rejects_to as "rejectsTo", rejects_folder as "rejectsFolder",
        retries, restarts, resumed_chunks as "resumedChunks",
        extract(epoch from coalesce(finished_at, clock_timestamp()) - coalesce(resumed_at, started_at))::float8 as seconds,
        json_strip_nulls(json_build_object('target', target, 'job', job, 'mode', mode, 'sourceKey', source_key,
@@ -85,14 +87,18 @@ export interface NewLoad {
   readonly runId: string;
   readonly plan: unknown;
   readonly secondsSoFar: number;
+  readonly rejectsTo?: string;
 }
 
-export async function insertLoad(client: Client, { id, identity, runId, plan, secondsSoFar }: NewLoad): Promise<void> {
+export async function insertLoad(
+  client: Client,
+  { id, identity, runId, plan, secondsSoFar, rejectsTo }: NewLoad,
+): Promise<void> {
   const { target, job, mode, sourceKey, fingerprint, settingsHash, sequencer, newestMs } = identity;
   await client.query(
     `insert into pgsluice.loads (id, target, target_oid, job, mode, source_key, fingerprint, settings_hash, sequencer,
-       newest_ms, run_id, plan, started_at)
-     values ($1, $2::text, to_regclass($2::text), $3, $4, $5, $6, $7, $8, $9, $10, $11, clock_timestamp() - make_interval(secs => $12))`,
+       newest_ms, run_id, plan, started_at, rejects_to)
+     values ($1, $2::text, to_regclass($2::text), $3, $4, $5, $6, $7, $8, $9, $10, $11, clock_timestamp() - make_interval(secs => $12), $13)`,
     [
       id,
       target,
@@ -106,6 +112,7 @@ export async function insertLoad(client: Client, { id, identity, runId, plan, se
       runId,
       JSON.stringify(plan),
       secondsSoFar,
+      rejectsTo,
     ],
   );
 }
@@ -140,6 +147,14 @@ export const clearOutcome = (client: Client, id: string): Promise<void> => updat
 
 export const addRetries = (client: Client, id: string, retries: number, error?: ReportedError): Promise<void> =>
   update(client, id, `retries = retries + $2, error = coalesce($3, error)`, retries, error && errorJson(error));
+
+/** A later run may choose another place for bad rows that are not yet written out. */
+export async function sendRejectsTo(client: Client, id: string, location?: string): Promise<void> {
+  await client.query(
+    'update pgsluice.loads set rejects_to = $2 where id = $1 and rejects_folder is null and rejects_to is distinct from $2',
+    [id, location],
+  );
+}
 
 export const recordRejectsFolder = (client: Client, id: string, folder: string): Promise<void> =>
   update(client, id, 'rejects_folder = $2', folder);

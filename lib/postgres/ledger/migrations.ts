@@ -22,6 +22,7 @@ const MIGRATIONS = [
     replan         jsonb,
     outcome        jsonb,
     error          jsonb,
+    rejects_to     text,
     rejects_folder text,
     rows_read      bigint generated always as ((outcome ->> 'read')::bigint) stored,
     rows_written   bigint generated always as ((outcome ->> 'written')::bigint) stored,
