@@ -61,7 +61,8 @@ export function useStack({ setupSql, serverSettings, options }) {
     Object.assign(worker, { beforeInvoke: undefined, afterInvoke: undefined });
     await settle();
     expect(await local.stagingTables()).toEqual([]);
-    expect(await aws.keys(workBucket, 'work/')).toEqual([]);
+    // An export keeps its small records for a retried step, until the bucket's lifecycle rule expires them.
+    expect((await aws.keys(workBucket, 'work/')).filter((key) => !/^work\/exports\/.*json$/.test(key))).toEqual([]);
     expect(deniedCalls(template, aws.calls)).toEqual([]);
     const shown = JSON.stringify([logs(), aws.executions.all(), aws.events, worker.invocations]);
     expect(local.passwords.filter((password) => shown.includes(password))).toEqual([]);

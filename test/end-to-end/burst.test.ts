@@ -1,0 +1,52 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
+import { expect, test } from 'vitest';
+import { jobsNamed, notes, reportOf, toCsv, useStack } from './test-stack';
+
+const UPLOADS = Number(process.env.PGSLUICE_BURST_UPLOADS ?? 30);
+const ROWS_EACH = 5;
+
+// A worker must connect to learn that the budget is taken, so only `maxConnections` keeps a burst off a small server.
+const local = useStack({
+  serverSettings: { max_connections: 20 },
+  setupSql: 'create table burst (id int, note text)',
+  options: () => ({ props: { jobs: jobsNamed({ burst: {} }), maxConnections: 12 }, timeScale: 0.25 }),
+});
+
+/** Connects again and again as an ordinary role, for which the server reserves nothing. */
+async function visitUntil(signal) {
+  const url = Object.assign(new URL(local.database.url), { username: 'visitor', password: 'visitor' }).href;
+  const outcomes = new Set();
+  while (!signal.aborted) {
+    const client = new pg.Client(url).on('error', () => {});
+    outcomes.add(
+      await client.connect().then(
+        () => 'connected',
+        ({ message }) => message,
+      ),
+    );
+    await client.end();
+    await sleep(20);
+  }
+  return [...outcomes];
+}
+
+test(
+  `${UPLOADS} uploads at once all land once, while another client can always connect`,
+  { timeout: 180_000 + UPLOADS * 5000 },
+  async () => {
+    const { put, deliver } = local.stack;
+    const bodyOf = (index) => toCsv(notes(index * ROWS_EACH + 1, (index + 1) * ROWS_EACH));
+    const events = await Promise.all(
+      Array.from({ length: UPLOADS }, (_, index) => put(`burst/${index}.csv`, bodyOf(index))),
+    );
+    await local.database.query(`create role visitor login password 'visitor'`);
+    const burst = new AbortController();
+    const visits = visitUntil(burst.signal);
+    const executions = await deliver(...events).finally(() => burst.abort());
+
+    expect(executions.map((execution) => reportOf(execution).status)).toEqual(Array(UPLOADS).fill('loaded'));
+    expect(await local.rowsOf('burst')).toEqual(notes(1, UPLOADS * ROWS_EACH));
+    expect(await visits).toEqual(['connected']);
+  },
+);
