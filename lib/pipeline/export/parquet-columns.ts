@@ -1,5 +1,5 @@
 // Which Parquet type each PostgreSQL type becomes. Whatever Parquet cannot hold exactly is written as text.
-import type { KeyValue, LogicalType } from 'hyparquet';
+import type { KeyValue } from 'hyparquet';
 import type { WrittenColumn } from '../../formats/parquet/write/column-writer';
 import type { Geometry } from '../../postgres/catalog/types';
 import type { ExportColumn } from '../../postgres/export/source';
@@ -38,11 +38,11 @@ const TEXT: Storage = {
   write: values.writeBytes,
 };
 const JSON_ELEMENT = { type: 'BYTE_ARRAY', converted_type: 'JSON', logical_type: { type: 'JSON' } } as const;
-const SMALLINT: LogicalType = { type: 'INTEGER', bitWidth: 16, isSigned: true };
 
 const NATIVE: Readonly<Record<string, Storage | undefined>> = {
   bool: { element: { type: 'BOOLEAN' }, write: values.writeRaw },
-  int2: { element: { type: 'INT32', converted_type: 'INT_16', logical_type: SMALLINT }, write: values.writeTwoBytes },
+  // hyparquet-writer gives the newer annotation's width the wrong Thrift type, which other readers refuse.
+  int2: { element: { type: 'INT32', converted_type: 'INT_16' }, write: values.writeTwoBytes },
   int4: { element: { type: 'INT32' }, write: values.writeFourBytes },
   int8: { element: { type: 'INT64' }, write: values.writeEightBytes },
   float4: { element: { type: 'FLOAT' }, write: values.writeFourBytes },

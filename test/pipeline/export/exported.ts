@@ -17,14 +17,22 @@ export const dataFilesIn = (folder) =>
 export const manifestOf = (folder) => JSON.parse(readFileSync(join(folder, '_manifest.json'), 'utf8'));
 
 /** What DuckDB selects from an export. */
-export const selectFrom = async ({ to }, values, rest = '') =>
-  (await duckdb(`select ${values} from '${to}/part-*' ${rest}`)).getRowsJson();
+export const selectFrom = async ({ to, format }, values, rest = '') =>
+  (await duckdb(`select ${values} from '${to}part-*.${format}' ${rest}`)).getRowsJson();
 
 /** The rows of table `t`, and those that an export of it loads into an empty copy, as sorted text. */
 export async function roundTrip(database, options, loadOptions = {}) {
   const report = await exportFrom(database, { table: 't', ...options });
   await database.query(`drop table if exists back; ${loadOptions.createTable ? '' : 'create table back (like t)'}`);
-  await load({ db: database.url, source: report.to, table: 'back', waitForSuccess: true, force: true, ...loadOptions });
+  await load({
+    db: database.url,
+    source: report.to,
+    table: 'back',
+    waitForSuccess: true,
+    force: true,
+    nullTokens: [''],
+    ...loadOptions,
+  });
   const rowsOf = async (table) => (await database.rows(`select r::text from ${table} r order by 1`)).flat();
   return { report, before: await rowsOf('t'), after: await rowsOf('back') };
 }

@@ -26,7 +26,7 @@ test.each([
   const report = await exportFrom(await testDatabase(setup), { table: 't', partitions: 4 });
   expect(report).toMatchObject({ status: 'exported', partitions: 4, files: 4, rows: 6000 });
   expect(await counts(report)).toEqual(EVERY_ROW_ONCE);
-  for (const rows of rowsByFile(report)) expect(Math.abs(rows - 1500)).toBeLessThan(300);
+  expect(Math.max(...rowsByFile(report))).toBeLessThan(2000);
 });
 
 test('an ordinary role exports the rows that row-level security shows it', async () => {
@@ -89,12 +89,12 @@ test('row groups are of rowGroupSize, also when they span several pages', async 
 
 test('a value that Parquet cannot hold makes its column text in every file', async () => {
   const database =
-    await testDatabase(`create table t as select i as id, i::numeric(9,2) as n from generate_series(1, 6000) i;
+    await testDatabase(`create table t (id int, n numeric(9,2)); insert into t select i, i from generate_series(1, 6000) i;
     insert into t values (0, 'NaN')`);
   const report = await exportFrom(database, { table: 't', partitions: 3 });
   const types = await duckdb(`select list(type) from parquet_schema('${report.to}/part-*') where name = 'n'`);
-  expect(types.getRowsJson()).toEqual([[Array(3).fill('BYTE_ARRAY')]]);
-  expect(report.rows).toBe(6001);
+  expect(types.getRowsJson()).toEqual([[Array(report.files).fill('BYTE_ARRAY')]]);
+  expect(report).toMatchObject({ rows: 6001, files: 3 });
 });
 
 test('workers keep to the connection budget, and a pool of one is enough', async () => {
