@@ -1,10 +1,9 @@
 // `npm run demo [-- file]`: takes generated files, or the user's own, through the pipeline on the local stack.
 import '../test/support/offline';
-import { execFile } from 'node:child_process';
 import { readFileSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { promisify } from 'node:util';
 import pg from 'pg';
+import { DATASETS } from '../lib/cli/bench/datasets';
 import { GIB, formatCount, formatSize, plural } from '../lib/job/units';
 import { installAwsS3 } from '../test/local-aws/aws-s3-stand-in';
 import { startLocalStack } from '../test/local-aws/stack';
@@ -14,11 +13,6 @@ const SAMPLES = { small: 2_000, medium: 200_000, large: 1_200_000 };
 // The local S3 holds each object in one buffer.
 const MAX_FILE_BYTES = GIB;
 const MAX_CELL_CHARACTERS = 30;
-
-async function makeReadings(rows) {
-  const options = { encoding: 'buffer', maxBuffer: MAX_FILE_BYTES };
-  return (await promisify(execFile)(process.execPath, ['bench/make-readings.mjs', String(rows)], options)).stdout;
-}
 
 async function showQuery(client, sql) {
   const asText = { getTypeParser: () => String };
@@ -51,10 +45,8 @@ const samplesDemo = {
   ),
   async run(stack, client) {
     for (const [size, rows] of Object.entries(SAMPLES)) {
-      await client.query(
-        readFileSync('bench/readings.sql', 'utf8').replace('TABLE readings', `TABLE ${size}_readings`),
-      );
-      await upload(stack, `incoming/${size}/readings.csv`, await makeReadings(rows));
+      await client.query(`create table ${size}_readings (${DATASETS.readings.columns})`);
+      await upload(stack, `incoming/${size}/readings.csv`, Buffer.concat([...DATASETS.readings.csv(rows)]));
     }
     const counts = Object.keys(SAMPLES).map((size) => `(select count(*) from ${size}_readings) as ${size}`);
     await showQuery(client, `select ${counts.join(', ')}`);

@@ -2,8 +2,10 @@ import { Command, CommanderError } from 'commander';
 import { version } from '../../package.json';
 import { UsageError } from '../job/errors';
 import { describeFault } from '../postgres/faults';
+import * as bench from './bench';
 import * as doctor from './doctor';
 import * as exportCommand from './export';
+import * as init from './init';
 import * as load from './load';
 import * as replay from './replay';
 import * as retry from './retry';
@@ -11,7 +13,7 @@ import * as start from './start';
 import * as status from './status';
 import { EXIT, printError } from './terminal';
 
-const COMMANDS = [load, exportCommand, doctor, start, status, retry, replay];
+const COMMANDS = [init, load, exportCommand, doctor, bench, start, status, retry, replay];
 
 export async function main(argv: readonly string[]): Promise<void> {
   const program = new Command('pgsluice')

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parse, YAMLParseError } from 'yaml';
 import * as z from 'zod';
+import { benchConfigSchema } from './bench-config';
 import { codeOf, messageOf, UsageError } from './errors';
 import { exportJobSchema } from './export-job';
 import { jobSchema, parseWith } from './schema';
@@ -12,6 +13,7 @@ export const configSchema = z.strictObject({
   jobs: z.record(z.string().min(1), jobSchema).default({}),
   exports: z.record(z.string().min(1), exportJobSchema).optional(),
   stack: stackConfigSchema.optional(),
+  bench: benchConfigSchema.optional(),
 });
 
 export type Config = z.infer<typeof configSchema>;

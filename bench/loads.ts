@@ -1,0 +1,150 @@
+import { createReadStream, createWriteStream, readFileSync, writeFileSync } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import { DuckDBInstance } from '@duckdb/node-api';
+import { DATASETS } from '../lib/cli/bench/datasets';
+import { compare } from './compare';
+import { copyFrom, jdbc, pgloader, psql } from './peers';
+import { ours, psqlAppend, recreate, seed, tableFrom, tableWithRows } from './tables';
+
+const { columns: READINGS } = DATASETS.readings;
+
+async function appending(rig, { rows, rounds }, title, contendersFor) {
+  const [file, reset] = [await rig.csv('readings', rows), await tableWithRows(rig, 'readings', rows)];
+  await compare(rig, { title, rounds, reset, contenders: await contendersFor(file) });
+}
+
+export const append = (rig, size) =>
+  appending(rig, size, 'Append to a keyed table that has rows', (file) => [
+    psqlAppend(rig, file),
+    ours(rig, 'pgsluice', file),
+  ]);
+
+export const peers = (rig, size) =>
+  appending(rig, size, 'Append, beside JDBC and pgloader', (file) => [
+    ours(rig, 'pgsluice', file),
+    ...jdbc(rig, file),
+    pgloader(rig, file),
+  ]);
+
+export const methods = (rig, size) =>
+  appending(rig, size, 'Append, by each method', (file) =>
+    ['copy', 'parallel-batch', 'batch', 'insert'].map((method) => ours(rig, method, file, '--method', method)),
+  );
+
+async function converted(rig, file, format) {
+  return rig.file(`readings.${format}`, async (path) => {
+    const duck = await (await DuckDBInstance.create()).connect();
+    const types = `types = {energy_mwh: 'decimal(10, 3)', samples: 'integer', date_hour: 'timestamp'}`;
+    await duck.run(`copy (from read_csv('${file}', ${types})) to '${path}' (format ${format})`);
+    duck.closeSync();
+  });
+}
+
+export const formats = (rig, size) =>
+  appending(rig, size, 'Append, from each format', async (file) => [
+    ours(rig, 'CSV', file),
+    ours(rig, 'JSON Lines', await converted(rig, file, 'json')),
+    ours(rig, 'Parquet', await converted(rig, file, 'parquet')),
+    ours(
+      rig,
+      'gzip',
+      await rig.file('readings.gz', (path) => pipeline(createReadStream(file), createGzip(), createWriteStream(path))),
+    ),
+  ]);
+
+export async function replace(rig, { rows, rounds }) {
+  const file = await rig.csv('readings', rows);
+  await compare(rig, {
+    title: 'Replace, and a first load',
+    rounds,
+    reset: await tableWithRows(rig, 'readings', rows),
+    contenders: [
+      psql(rig, 'TRUNCATE + \\copy', 'truncate t', copyFrom(file)),
+      ours(rig, 'pgsluice replace', file, '--mode', 'replace'),
+      { ...ours(rig, 'pgsluice first load', file), reset: () => recreate(rig) },
+    ],
+  });
+}
+
+export const ONE_IN_TEN_CHANGED = `id, facility_code, facility_name, date_hour, day, energy_mwh, radiation,
+  samples + (id % 10 = 0)::int as samples, is_estimate, note`;
+
+export async function upsert(rig, { rows, rounds }) {
+  const file = await rig.csv('readings', rows);
+  const names = 'facility_code facility_name date_hour day energy_mwh radiation samples is_estimate note'.split(' ');
+  const merge = `insert into t select * from incoming on conflict (id) do update set ${names.map((name) => `${name} = excluded.${name}`)}`;
+  await compare(rig, {
+    title: 'Upsert, 10% of the rows changed',
+    rounds,
+    reset: tableFrom(rig, READINGS, `select ${ONE_IN_TEN_CHANGED} from ${await seed(rig, 'readings', rows)}`),
+    contenders: [
+      psql(rig, '\\copy + ON CONFLICT', 'create temporary table incoming (like t)', copyFrom(file, 'incoming'), merge),
+      ours(rig, 'pgsluice', file, '--mode', 'upsert'),
+    ],
+  });
+}
+
+export async function shapes(rig, { rows, rounds }) {
+  const indexes =
+    'create index on t (date_hour); create index on t (facility_code, day); create index on t (energy_mwh)';
+  const tables = [
+    ['Wide (101 columns)', 'wide', rows / 10],
+    ['Text-heavy', 'text', rows / 10],
+    ['Three secondary indexes', 'readings', rows / 2, indexes],
+  ];
+  for (const [title, dataset, count, extra] of tables) {
+    const file = await rig.csv(dataset, count);
+    const reset = await tableWithRows(rig, dataset, count, extra);
+    await compare(rig, {
+      title: `${title}, ${count} rows: append`,
+      rounds,
+      reset,
+      contenders: [psqlAppend(rig, file), ours(rig, 'pgsluice', file)],
+    });
+    const replacers = [
+      psql(rig, 'TRUNCATE + \\copy', 'truncate t', copyFrom(file)),
+      ours(rig, 'pgsluice', file, '--mode', 'replace'),
+    ];
+    await compare(rig, { title: `${title}, ${count} rows: replace`, rounds, reset, contenders: replacers });
+  }
+}
+
+export async function scale(rig, { rows, rounds }) {
+  const contenders = [];
+  for (const count of [rows / 2, rows * 5]) {
+    const checksum = () => rig.one('select count(*)::int from t where id > 0');
+    const reset = await tableWithRows(rig, 'readings', count);
+    contenders.push({
+      ...ours(rig, `${count} rows`, await rig.csv('readings', count)),
+      reset,
+      checksum,
+      expected: count,
+    });
+  }
+  await compare(rig, { title: 'Ten times the rows', rounds, contenders });
+}
+
+export const rejects = (rig, size) =>
+  appending(rig, size, 'Append with 1% of bad rows added', async (file) => {
+    const withBad = (name, badLine) =>
+      rig.file(name, (path) => {
+        let number = 0;
+        const lines = readFileSync(file, 'utf8').replace(/^\d+,SF\d,/gm, (start) =>
+          ++number % 100 ? start : `${badLine(number)}\n${start}`,
+        );
+        writeFileSync(path, lines);
+      });
+    const row = (id, day) => `${id},SF0,Alder Flat,2024-01-01T00:00:00Z,${day},1,1,1,true,`;
+    return [
+      ours(rig, 'clean', file),
+      ours(
+        rig,
+        'impossible dates',
+        await withBad('bad-values.csv', (n) => row(size.rows + n, '2024-02-30')),
+        '--max-rejects',
+        '2%',
+      ),
+      ours(rig, 'duplicate keys', await withBad('bad-keys.csv', () => row(1, '2024-01-01')), '--max-rejects', '2%'),
+    ];
+  });

@@ -1,0 +1,109 @@
+// The server, the files and the stopwatch that all comparisons share.
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { createWriteStream, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { cpus, tmpdir, totalmem } from 'node:os';
+import { join, resolve } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import pg from 'pg';
+import { DATASETS } from '../lib/cli/bench/datasets';
+import { startPostgres } from '../test/support/postgres-server';
+
+const SETTINGS = { shared_buffers: '2GB', max_wal_size: '16GB', timezone: 'UTC', autovacuum: 'off' };
+const DEBIAN_POSTGRES = '/usr/lib/postgresql/15/bin';
+const TICKS_PER_SECOND = 100;
+
+export const isInstalled = (program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
+
+/** The CPU seconds of the server and of all its processes, living or ended. Linux only. */
+function serverCpuSeconds(postmaster) {
+  if (!existsSync('/proc/self/stat')) return NaN;
+  let ticks = 0;
+  for (const pid of readdirSync('/proc').filter((name) => /^\d+$/.test(name))) {
+    try {
+      const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ').map(Number);
+      if (Number(pid) === postmaster || fields[1] === postmaster)
+        ticks += fields[11] + fields[12] + fields[13] + fields[14];
+    } catch {
+      // It ended meanwhile, so its time is with its parent.
+    }
+  }
+  return ticks / TICKS_PER_SECOND;
+}
+
+export async function startRig() {
+  const binaries = process.env.PGSLUICE_TEST_BINARIES ?? (existsSync(DEBIAN_POSTGRES) ? DEBIAN_POSTGRES : undefined);
+  const server = await startPostgres({ settings: SETTINGS, binaries });
+  const folder = mkdtempSync(join(tmpdir(), 'pgsluice-bench-'));
+  const client = new pg.Client(server.url);
+  await client.connect();
+  const one = async (sql) => (await client.query({ text: sql, rowMode: 'array' })).rows[0][0];
+  const postmaster = Number(await one(`select split_part(pg_read_file('postmaster.pid'), E'\\n', 1)`));
+  const memoryFile = join(folder, 'peak-memory');
+
+  return {
+    server,
+    folder,
+    one,
+    client,
+    sql: (text) => client.query(text),
+    describe: async () =>
+      `PostgreSQL ${await one('show server_version')} (${Object.entries(SETTINGS)
+        .map((pair) => pair.join('='))
+        .join(', ')}), ` +
+      `Node ${process.versions.node}, ${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB`,
+
+    /** A file that is made on first use. */
+    async file(name, make) {
+      const path = join(folder, name);
+      if (!existsSync(path)) await make(path);
+      return path;
+    },
+    csv(dataset, rows) {
+      return this.file(`${dataset}-${rows}.csv`, (path) =>
+        pipeline(DATASETS[dataset].csv(rows), createWriteStream(path)),
+      );
+    },
+    checksum: (table = 't') =>
+      one(`select count(*) || ':' || coalesce(sum(hashtextextended(t::text, 0)), 0) from ${table} t`),
+
+    psql: (...commands) => [
+      'psql',
+      '-Xq',
+      '-v',
+      'ON_ERROR_STOP=1',
+      '-1',
+      server.url,
+      ...commands.flatMap((sql) => ['-c', sql]),
+    ],
+    pgsluice: (...flags) => [
+      process.execPath,
+      '--require',
+      resolve('bench/peak-memory.cjs'),
+      resolve('dist/bin/pgsluice.js'),
+      ...flags,
+    ],
+
+    /** Runs a command to its end, from a clean checkpoint. */
+    async time([command, ...flags]) {
+      await client.query('checkpoint');
+      rmSync(memoryFile, { force: true });
+      const env = { ...process.env, DATABASE_URL: server.url, PEAK_MEMORY_FILE: memoryFile };
+      const [cpuBefore, startedAt] = [serverCpuSeconds(postmaster), performance.now()];
+      const child = spawn(command, flags, { env, cwd: folder, stdio: ['ignore', 'ignore', 'pipe'] });
+      const errors = [];
+      child.stderr.on('data', (text) => errors.push(text));
+      const [code] = await once(child, 'close');
+      const seconds = (performance.now() - startedAt) / 1000;
+      if (code !== 0) throw new Error(`${command} exited with ${code}: ${errors.join('')}`);
+      const megabytes = existsSync(memoryFile) ? Number(readFileSync(memoryFile, 'utf8')) / 1e6 : NaN;
+      return { seconds, serverCpu: serverCpuSeconds(postmaster) - cpuBefore, megabytes };
+    },
+
+    async stop() {
+      await client.end();
+      await server.stop();
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+}

@@ -1,0 +1,40 @@
+import { DATASETS } from '../lib/cli/bench/datasets';
+import { copyFrom, psql } from './peers';
+
+export const ours = (rig, name, file, ...flags) => ({
+  name,
+  command: rig.pgsluice('load', file, '--table', 't', '--force', ...flags),
+});
+
+export const recreate = (rig, columns = DATASETS.readings.columns) =>
+  rig.sql(`drop table if exists t; create table t (${columns})`);
+
+/** A table `name` with the dataset's rows and no index, from which t is refilled between runs. */
+export async function seed(rig, dataset, rows) {
+  const name = `seed_${dataset}_${rows}`;
+  if (await rig.one(`select to_regclass('${name}')`)) return name;
+  const file = await rig.csv(dataset, rows);
+  await rig.sql(
+    `create unlogged table ${name} (${DATASETS[dataset].columns.replace(' primary key', '')}); copy ${name} from '${file}' csv header`,
+  );
+  return name;
+}
+
+/** Makes t anew with a twentieth as many rows as will be appended, under other ids. */
+export async function tableWithRows(rig, dataset, rows, indexes = '') {
+  const source = await seed(rig, dataset, Math.ceil(rows / 20));
+  await rig.sql(`update ${source} set id = -id where id > 0`);
+  return async () => {
+    await recreate(rig, DATASETS[dataset].columns);
+    await rig.sql(`insert into t select * from ${source}; ${indexes}; analyze t`);
+  };
+}
+
+/** Makes t anew from a query, indexed, vacuumed and analyzed as a table in use would be. */
+export const tableFrom = (rig, columns, query) => async () => {
+  await recreate(rig, columns.replace(' primary key', ''));
+  await rig.sql(`insert into t ${query}; alter table t add primary key (id)`);
+  await rig.sql('vacuum analyze t');
+};
+
+export const psqlAppend = (rig, file) => psql(rig, 'psql \\copy', copyFrom(file));
