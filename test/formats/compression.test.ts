@@ -68,3 +68,7 @@ test('skippable zstd frames are passed over', async () => {
   const skippable = Buffer.from('502a4d1802000000ffff', 'hex');
   expect((await readFile(Buffer.concat([skippable, zstd('id\n1\n'), skippable]))).rows).toEqual([['1']]);
 });
+
+test('a zstd window that would take gigabytes is refused', async () => {
+  await expect(readFile(Buffer.from('28b52ffd00a8190000612c62', 'hex'))).rejects.toThrow(/--long=27/);
+});

@@ -98,6 +98,10 @@ describe('the header', () => {
     expect((await readFile('AB,Oslo\n', { columns: TABLE, header: false })).rows).toEqual([['AB', 'Oslo']]);
   });
 
+  test('may not run on into a row when line ends are mixed', async () => {
+    await expect(readFile('id,name\r1,a\n2,b\n3,c\n')).rejects.toThrow(/CR alone/);
+  });
+
   test('may not name a column twice', async () => {
     await expect(readFile('id, id\n1,2\n')).rejects.toThrow(/"id" is named twice/);
   });

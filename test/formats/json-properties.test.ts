@@ -83,7 +83,7 @@ test('a damaged line is refused exactly when JSON.parse refuses it, and its neig
 
 test('a file larger than the window reads the same wherever a record is cut', async () => {
   const record = (id) => ({ id, note: 'é\n😀', flags: [true, false, null, -1.5e-7], more: { a: {} } });
-  const all = [{ id: 'x'.repeat(65000) }, ...Array.from({ length: 8 }, (_, id) => record(id))];
+  const all = [{ id: JSON.rawJSON('1'.repeat(65000)) }, ...Array.from({ length: 8 }, (_, id) => record(id))];
   const features = all.map((properties) => ({ type: 'Feature', properties, geometry: null }));
   const framings = [
     JSON.stringify(all),

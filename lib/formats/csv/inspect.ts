@@ -1,6 +1,6 @@
 import { SourceError } from '../../job/errors';
 import type { ReadSettings } from '../../job/job';
-import { plural } from '../../job/units';
+import { KIB, MIB, plural } from '../../job/units';
 import { looseName } from '../../rows/columns';
 import type { InspectOptions } from '../source-file';
 import { bomLength, CR, LF } from '../text/ascii';
@@ -13,6 +13,8 @@ import { countKnown, isClearlyData, standsOut, usualFields } from './header';
 import type { RawRecord } from './raw-records';
 import type { CsvLayout } from './scanner';
 import { tryQuotings } from './trial';
+
+const OPENING_SIZES = [16 * KIB, SAMPLE_BYTES, MIB, 8 * MIB, MAX_RECORD_BYTES];
 
 /** The first records of a file, which are counted from `offset` and after `line` lines. */
 interface Opening extends Reading {
@@ -77,22 +79,19 @@ export async function inspectCsv(sample: TextSample, options: InspectOptions): P
 }
 
 async function readOpening(sample: TextSample, clues: Clues): Promise<Opening> {
-  for (let size = SAMPLE_BYTES / 16; ; size *= 8) {
-    const text = size <= sample.head.length || sample.isWhole ? sample.head : await collect(sample.read(), size);
+  const { name, head } = sample;
+  for (const size of OPENING_SIZES) {
+    const text = size <= head.length || sample.isWhole ? head : await collect(sample.read(), size);
     const isWhole = text.length < size;
     const opening = findOpening(text.subarray(0, size), isWhole, clues);
     const { records } = opening;
-    // Reading on costs another request, which only the lack of any row is worth.
-    const enough = size * 8 <= sample.head.length || sample.isWhole ? 20 : 2;
+    // Reading past the sample costs another request, which only the lack of any row is worth.
+    const enough = size < SAMPLE_BYTES ? 20 : size < 8 * MIB ? 2 : 1;
     if (isWhole || records.length >= enough) return opening;
-    if (records[0]?.filled > MAX_COLUMNS) throw tooManyColumns(sample.name);
+    if (records[0]?.filled > MAX_COLUMNS) throw tooManyColumns(name);
     if (records.length === 1 && countKnown(records[0], clues.known) > 1) return opening;
-    if (size > SAMPLE_BYTES * 16) {
-      if (records.length > 0) return opening;
-      if (size >= MAX_RECORD_BYTES) throw recordTooLarge(`${sample.name}, line ${opening.line + 1}`);
-      size = Math.min(size, MAX_RECORD_BYTES / 8);
-    }
   }
+  throw recordTooLarge(`${name}, line ${(clues.settings.skipLines ?? 0) + 1}`);
 }
 
 function findOpening(text: Buffer, isWhole: boolean, clues: Clues): Opening {
@@ -168,6 +167,9 @@ function checkNames(name: string, columns: readonly string[]): void {
       );
     }
     if (column.includes('\0')) throw new SourceError(`${name} has a NUL byte in its header; set encoding`);
+    if (/\r(?![\r\n])/.test(column)) {
+      throw new SourceError(`${name} ends some lines with CR alone and others with LF. Save it with one kind`);
+    }
     seen.add(column);
   }
 }

@@ -1,11 +1,13 @@
 import { Cell } from '../../rows/row-batch';
-import { LF } from '../text/ascii';
+import { CR, LF } from '../text/ascii';
 import { TextBatch } from '../text/text-batch';
 import { viewOf } from '../text/words';
 import { type Dialect, Fault, FieldSplitter } from './splitter';
 
 /** A spreadsheet may pad every row to its own widest. */
 const MAX_FIELDS = 16384;
+/** The start of a value says enough about it, and no name is longer. */
+const MAX_CELL_BYTES = 65536;
 
 /** A record as strings, of any width, for the decisions that come before scanning. */
 export interface RawRecord {
@@ -26,6 +28,7 @@ let cellRoom: TextBatch | undefined;
 
 /** The first `count` records that are not blank. Unless `isWhole`, one that the text ends in is left out. */
 export function rawRecords(text: Buffer, dialect: Dialect, isWhole: boolean, count: number): RawRecord[] {
+  if (!isWhole && !text.includes(dialect.lineEnd === 'cr' ? CR : LF)) return [];
   const batch = (cellRoom ??= new TextBatch(0, MAX_FIELDS));
   const splitter = new FieldSplitter(dialect, batch, MAX_FIELDS);
   const end = text.length;
@@ -43,7 +46,9 @@ export function rawRecords(text: Buffer, dialect: Dialect, isWhole: boolean, cou
     const isFaulty = splitter.fault !== Fault.None;
     if (isFaulty) stop = bytes.indexOf(splitter.newline, first);
     const cells = Array.from({ length: Math.min(splitter.fields, MAX_FIELDS) }, (_, cell) =>
-      batch.kinds[cell] === Cell.Null ? '' : bytes.toString('utf8', batch.starts[cell], batch.ends[cell]),
+      batch.kinds[cell] === Cell.Null
+        ? ''
+        : bytes.toString('utf8', batch.starts[cell], Math.min(batch.ends[cell], batch.starts[cell] + MAX_CELL_BYTES)),
     );
     const filled = cells.filter((cell) => cell.trim() !== '').length;
     const next = Math.min(stop + 1, end);

@@ -49,14 +49,14 @@ export class CsvScanner implements Scanner {
   scan(window: TextWindow, limit: number): number {
     const { bytes, view, end } = window;
     const { batch, splitter, maxFields } = this;
-    const { width, maxRows } = batch;
+    const { width } = batch;
     const endsWithCr = splitter.newline === CR;
     // A record with fewer filled fields may be a blank line.
     const surelyFilled = width === maxFields ? Math.min(width, 2) : Infinity;
     bytes[end] = splitter.newline;
     this.contentEnd = -1;
     let at = window.start;
-    while (at < limit && batch.rowCount < maxRows) {
+    while (at < limit && !batch.isFull) {
       const { spare } = batch;
       const start = endsWithCr && bytes[at] === LF ? at + 1 : at;
       let stop = splitter.split(bytes, view, start, end, batch.rowCount * width);

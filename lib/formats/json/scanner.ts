@@ -74,7 +74,7 @@ export class JsonScanner implements Scanner {
     const isLines = this.layout.framing === 'lines';
     this.parser.attach(window.bytes, window.end);
     let at = window.start;
-    while (at < limit && batch.rowCount < batch.maxRows) {
+    while (at < limit && !batch.isFull) {
       const next = isLines ? this.takeLine(window, at) : this.takeNext(window, at);
       if (next === UNFINISHED) break;
       at = next;
@@ -187,7 +187,7 @@ export class JsonScanner implements Scanner {
       // The rest of a record that was closed too early cannot be told from records.
       const following = stop === FAILED ? undefined : bytes[parser.space(stop)];
       if (following === 0 && !isLast) return UNFINISHED;
-      parser.fail(start, 'expected an object');
+      if (stop !== FAILED) parser.fail(start, 'expected an object');
       if (following !== COMMA && following !== CLOSE_BRACKET && following !== 0) throw this.broken(end);
     } else {
       if (!isObject) parser.fail(start, 'expected an object');

@@ -15,11 +15,11 @@ export class TextBatch implements RowBatch {
   malformed: MalformedRecord[] = [];
   /** The next free byte for unescaped values. */
   spare = 0;
-  maxRows = 0;
   kinds = new Uint8Array(0);
   starts = new Int32Array(0);
   ends = new Int32Array(0);
   lines = new Float64Array(0);
+  private maxRows = 0;
   private recordStarts = new Int32Array(0);
   private recordEnds = new Int32Array(0);
 
@@ -29,6 +29,10 @@ export class TextBatch implements RowBatch {
     private readonly extraCells = 0,
   ) {
     this.allocate(FIRST_ROWS);
+  }
+
+  get isFull(): boolean {
+    return this.rowCount >= this.maxRows || this.malformed.length >= MAX_ROWS_PER_BATCH;
   }
 
   reset(window: TextWindow): void {

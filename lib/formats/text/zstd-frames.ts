@@ -2,6 +2,8 @@ import { TextWindow } from './window';
 
 const FRAME_MAGIC = 0xfd2fb528;
 const isSkippable = (magic: number): boolean => magic >>> 4 === 0x184d2a5;
+/** A decoder holds the window in memory. This is also the limit that the zstd command starts with. */
+const MAX_WINDOW_LOG = 27;
 const RLE_BLOCK = 1;
 const SKIP_STEP_BYTES = 65536;
 
@@ -43,6 +45,10 @@ export class ZstdFrames {
     const flags = (await this.peek(5))?.[4];
     if (flags === undefined) return;
     const isSingleSegment = (flags >> 5) & 1;
+    const descriptor = isSingleSegment ? 0 : ((await this.peek(6))?.[5] ?? 0);
+    if (10 + (descriptor >> 3) > MAX_WINDOW_LOG) {
+      throw this.damaged('its window is over 128 MiB; compress it again with at most --long=27');
+    }
     const checksumBytes = flags & 4;
     let prefix = 5 + (1 - isSingleSegment) + [0, 1, 2, 4][flags & 3] + [isSingleSegment, 2, 4, 8][flags >> 6];
     for (let isLast = false; !isLast; prefix = 0) {
