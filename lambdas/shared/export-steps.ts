@@ -1,11 +1,11 @@
 import { namedEntry } from '../../lib/job/config';
-import { errorOfFailure } from '../../lib/job/deployment';
 import type { ExportReport } from '../../lib/job/export-job';
 import type { WorkerEvents } from '../../lib/job/worker-event';
 import type { Engine } from '../../lib/pipeline/engine';
 import * as pipeline from '../../lib/pipeline/export';
 import { exportEntry } from '../../lib/pipeline/metrics';
 import { isS3Url } from '../../lib/storage/urls';
+import { realError } from './child-failure';
 import { deployment, setting } from './deployment';
 import { jobNameOf, parseExportInput } from './execution-input';
 import { clampWorkers, type Invocation } from './invocation';
@@ -44,9 +44,9 @@ export async function finishExport({ job }: WorkerEvents['finishExport'], invoca
   return stateOf(invocation, job, await withExport(invocation, job, pipeline.finishExport));
 }
 
-export async function abandonExport({ input, failure }: WorkerEvents['abandonExport'], invocation: Invocation) {
+export async function abandonExport({ input, runId, failure }: WorkerEvents['abandonExport'], invocation: Invocation) {
   const job = jobNameOf(input);
-  const error = errorOfFailure(failure.Error, failure.Cause);
+  const error = await realError('export', runId, failure);
   const report = await withExport(invocation, job, (engine, request) => pipeline.abandonExport(engine, request, error));
   return conclude(invocation, job, report);
 }

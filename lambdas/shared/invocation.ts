@@ -8,16 +8,13 @@ import { MIB } from '../../lib/job/units';
 import type { Engine } from '../../lib/pipeline/engine';
 import { chunkEntry, errorEntry, loadEntry, type LogEntry, logLine } from '../../lib/pipeline/metrics';
 import { Database } from '../../lib/postgres/database';
-import { createObjectStore } from '../../lib/storage';
 import { loaderConnector } from './connectors';
 import { deadlineOf } from './deadline';
 import { setting } from './deployment';
+import { inWorkBucket, store } from './work-bucket';
 
 /** A Fail state's cause holds 32,768 characters. */
 const MAX_MESSAGE_LENGTH = 8_000;
-
-const store = createObjectStore();
-const inWorkBucket = (key: string) => `s3://${setting('workBucket')}/${key}`;
 
 /** One call of the worker function: its engine, its log lines and its stored outcome. */
 export class Invocation {

@@ -1,9 +1,9 @@
 import { namedEntry } from '../../lib/job/config';
-import { errorOfFailure } from '../../lib/job/deployment';
 import type { Job } from '../../lib/job/job';
-import type { JobDiagnosis, WorkerEvents } from '../../lib/job/worker-event';
+import type { WorkerEvents } from '../../lib/job/worker-event';
 import * as pipeline from '../../lib/pipeline';
 import type { Engine, Step } from '../../lib/pipeline/engine';
+import { realError } from './child-failure';
 import { deployment, setting } from './deployment';
 import { jobNameOf, parseLoadInput } from './execution-input';
 import { clampWorkers, type Invocation } from './invocation';
@@ -58,7 +58,7 @@ export async function report({ input, loadId, runId }: WorkerEvents['report'], i
 
 export async function abandon({ input, runId, failure }: WorkerEvents['abandon'], invocation: Invocation) {
   const jobName = jobNameOf(input);
-  const error = errorOfFailure(failure.Error, failure.Cause);
+  const error = await realError('load', runId, failure);
   const report = await withJob(invocation, jobName, (engine, job) =>
     pipeline.abandon(engine, { runId, job, jobName, error }),
   );
@@ -71,15 +71,4 @@ export async function sweep(_event: WorkerEvents['sweep'], invocation: Invocatio
   };
   process.stdout.write(`${JSON.stringify({ event: 'sweep', ...result })}\n`);
   return result;
-}
-
-export async function doctor(event: WorkerEvents['doctor'], invocation: Invocation) {
-  const diagnoses: JobDiagnosis[] = [];
-  for (const job of event.job === undefined ? Object.keys(jobs()) : [event.job]) {
-    const checks = await withJob(invocation, job, pipeline.diagnose);
-    diagnoses.push({ job, checks });
-    // All jobs share the connection, and each would wait out its timeouts again.
-    if (checks.some(({ check, ok }) => check === 'connection' && !ok)) break;
-  }
-  return diagnoses;
 }

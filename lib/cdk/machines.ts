@@ -16,10 +16,10 @@ export function loadMachine(scope: Construct, worker: lambda.Function, timeout: 
 
   // Inside the Map, the execution is the child, so the parent's name travels with the item.
   const chunk = { ...load, runId: at('$.runId'), chunk: at('$.chunk') };
-  const loadChunk = states.attempt('Load chunk', 'chunk', chunk).addCatch(states.step('Split chunk', 'split', chunk), {
-    errors: WORKER_DIED,
-    resultPath: sfn.JsonPath.DISCARD,
-  });
+  const loadChunk = states.attempt('Load chunk', 'chunk', chunk);
+  const splitChunk = states.step('Split chunk', 'split', chunk);
+  loadChunk.addCatch(splitChunk, { errors: WORKER_DIED, resultPath: sfn.JsonPath.DISCARD });
+  states.recordFailures('load', loadChunk, splitChunk);
 
   const plan = states.step('Plan', 'plan', { runId, input: executionInput });
   const chunks = states.map('Load chunks', '$.chunks', { ...load, runId, chunk: item }, loadChunk);
@@ -51,6 +51,7 @@ export function cleanupMachine(scope: Construct, id: string, kind: RunKind, work
 export function exportMachine(scope: Construct, worker: lambda.Function, timeout: Duration): sfn.StateMachine {
   const states = new States(scope, 'Export', worker);
   const part = states.step('Export part', 'exportPart', { job, runId: at('$.runId'), part: at('$.part') });
+  states.recordFailures('export', part);
 
   const plan = states.step('Plan', 'planExport', { runId, input: executionInput });
   const parts = states.map('Export parts', '$.parts', { job, runId, part: item }, part);

@@ -169,7 +169,7 @@ export class PostgresLoader extends Construct implements ec2.IConnectable, iam.I
   }
 
   private createWorker(props: PostgresLoaderProps, definitions: Definitions, removalPolicy: RemovalPolicy) {
-    const { maxConnections = 20, reserveConcurrency = true, certificateAuthority } = props;
+    const { maxConnections = 12, reserveConcurrency = true, certificateAuthority } = props;
     if (!Token.isUnresolved(maxConnections) && !(Number.isInteger(maxConnections) && maxConnections >= 1)) {
       throw new UsageError(`maxConnections: expected a whole number of at least 1; got ${maxConnections}`);
     }

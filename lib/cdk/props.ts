@@ -68,7 +68,7 @@ export interface PostgresLoaderProps {
   /** Extensions for `adminSecret` to install, such as `postgis`. @default - only `aws_s3` */
   readonly extensions?: readonly string[];
 
-  /** The most workers, and so connections, of all loads and exports together. @default 20 */
+  /** The most workers, and so connections, of all loads and exports together. @default 12 */
   readonly maxConnections?: number;
   /**
    * Enforces `maxConnections` as the worker's reserved concurrency. Turn it off in an account whose Lambda quota

@@ -90,6 +90,14 @@ export class States extends Construct {
     }).itemProcessor(processor);
   }
 
+  /** Has these tasks of a Map's child record their last error, which the Map itself does not pass on. */
+  recordFailures(kind: RunKind, ...childTasks: sfn.TaskStateBase[]): void {
+    const failed = new sfn.Fail(this, 'Child failed', { errorPath: '$.Error', causePath: '$.Cause' });
+    const fields = { kind, runId: at('$.runId'), failure: at('$.failure') };
+    const record = this.step('Record failure', 'recordFailure', fields).next(failed);
+    for (const task of childTasks) task.addCatch(record, { resultPath: '$.failure' });
+  }
+
   /** Sends the outcome, which is the state, to the default event bus. */
   announce(kind: RunKind) {
     return new tasks.EventBridgePutEvents(this, 'Announce', {

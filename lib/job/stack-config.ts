@@ -69,7 +69,7 @@ export const stackConfigSchema = z
     aurora: newDatabase.optional(),
     setupSql: text.optional().describe('SQL run at the first deployment and whenever it changes.'),
     setupFile: text.optional().describe('A file of such SQL, relative to this one.'),
-    maxConnections: z.int().min(1).optional().describe('The most connections of all loads together. Default: 20.'),
+    maxConnections: z.int().min(1).optional().describe('The most connections of all loads together. Default: 12.'),
     reserveConcurrency: z
       .boolean()
       .optional()

@@ -24,6 +24,7 @@ export interface WorkerEvents {
   publish: { runId: string; job: string; loadId: string };
   report: { runId: string; input: unknown; loadId: string };
   abandon: { runId: string; input: unknown; failure: Failure };
+  recordFailure: { runId: string; kind: RunKind; failure: Failure };
   cleanUp: { runId: string; kind: RunKind; change: StatusChange };
   sweep: { runId?: undefined };
   doctor: { runId?: undefined; job?: string };

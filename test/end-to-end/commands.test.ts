@@ -17,7 +17,13 @@ const local = useStack({
         stopped: { table: 'shown', to: 'stopped/' },
       },
       jobs: {
-        ...jobsNamed({ started: { chunkSize: '4KiB' }, shown: { maxRejects: 1 }, late: {}, replayed: {} }),
+        ...jobsNamed({
+          started: { chunkSize: '4KiB' },
+          shown: { maxRejects: 1 },
+          late: { pool: { budget: 3 } },
+          replayed: {},
+          lost: { table: 'started', chunkSize: '4KiB' },
+        }),
         smoke: example.jobs.smoke,
       },
     },
@@ -82,6 +88,18 @@ test('a stopped export leaves no files, and retry runs it again', async () => {
   expect((await pgsluice('retry', name, '--json')).json().status).toBe('exported');
 });
 
+test.each([
+  ['load', ['lost/a.csv', '--job', 'lost'], 'chunk'],
+  ['export', ['--export', 'copy'], 'exportPart'],
+])("a failed Map gives its child's error, which the database never saw: %s", async (_kind, args, action) => {
+  await local.stack.put('lost/a.csv', toCsv(notes(1000, 1400)));
+  local.stack.worker.afterInvoke = (invocation) => {
+    if (invocation.event.action === action) invocation.failure = { errorType: 'TargetError', errorMessage: 'disk' };
+  };
+  const { code, json } = await pgsluice('start', ...args, '--json');
+  expect([code, json().error]).toEqual([1, { name: 'TargetError', message: 'disk' }]);
+});
+
 test('status lists loads, and shows one with its error, rejects and console link', async () => {
   const loaded = await local.stack.upload('shown/a.csv', 'id,note\n1,a\nx,b\n');
   const failed = await local.stack.upload('shown/b.csv', 'id,note\nx,a\ny,b\n');
@@ -127,7 +145,8 @@ test('doctor finds what is missing from inside the stack, and retry then loads t
   });
 
   await local.database.query(`set role ${local.role}; ${table('late')}; reset role`);
-  expect((await pgsluice('doctor', '--job', 'late')).code).toBe(0);
+  const cured = await pgsluice('doctor', '--job', 'late');
+  expect(cured).toMatchObject({ code: 0, stdout: expect.stringMatching(/lower maxConnections to 3,/) });
   expect((await pgsluice('retry', failed.name, '--json')).json().status).toBe('loaded');
   expect(await local.rowsOf('late')).toEqual(notes(1, 3));
   const { name } = local.stack.aws.executions.all().findLast(({ name }) => name.startsWith('late-'));

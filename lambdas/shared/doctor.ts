@@ -1,0 +1,35 @@
+import { namedEntry } from '../../lib/job/config';
+import type { Job } from '../../lib/job/job';
+import type { JobDiagnosis, WorkerEvents } from '../../lib/job/worker-event';
+import { diagnose, type Diagnosis } from '../../lib/pipeline';
+import type { Engine } from '../../lib/pipeline/engine';
+import { budgetSql } from '../../lib/postgres/budget';
+import { deployment, setting } from './deployment';
+import type { Invocation } from './invocation';
+
+const isUnreachable = (checks: readonly Diagnosis[]) => checks.some(({ check, ok }) => check === 'connection' && !ok);
+
+/** A worker must connect to learn that the budget is spent, so only the cap on workers keeps the headroom free. */
+async function checkWorkerCap({ database }: Engine, { pool }: Job): Promise<Diagnosis> {
+  const sql = `select (${budgetSql(pool)}) as budget`;
+  const { rows } = await database.transaction((client) => client.query<{ budget: number }>(sql), { seat: false });
+  const [cap, budget] = [Number(setting('maxConnections')), Number(rows[0].budget)];
+  const fix = cap > budget ? `lower maxConnections to ${budget}, or a burst may crowd out other clients` : undefined;
+  return { check: 'maxConnections', ok: true, detail: `${cap}, and the budget is ${budget}`, fix };
+}
+
+export async function doctor(event: WorkerEvents['doctor'], invocation: Invocation) {
+  const { jobs = {} } = deployment();
+  const diagnoses: JobDiagnosis[] = [];
+  for (const name of event.job === undefined ? Object.keys(jobs) : [event.job]) {
+    const job = namedEntry(jobs, name, 'job');
+    const checks = await invocation.withEngine(name, job, async (engine) => {
+      const found = await diagnose(engine, job);
+      return isUnreachable(found) ? found : [...found, await checkWorkerCap(engine, job)];
+    });
+    diagnoses.push({ job: name, checks });
+    // All jobs share the connection, and each would wait out its timeouts again.
+    if (isUnreachable(checks)) break;
+  }
+  return diagnoses;
+}
