@@ -17,9 +17,24 @@ const CDK_PACKAGES = { regex: '^(aws-cdk-lib|constructs)(/|$)', message: 'Only l
 
 function importRule(files, allowed) {
   const forbidden = [...Object.keys(MAY_IMPORT), 'bin', 'lambdas', 'test'].filter((folder) => !allowed.includes(folder));
-  const patterns = [{ regex: `^(\\.\\./)+(lib/)?(${forbidden.join('|')})(/|$)`, message: 'Imports run one way.' }];
+  const patterns = [
+    { regex: `^(\\.\\./)+(lib/)?(${forbidden.join('|')})(/|$)`, message: 'Imports run one way.' },
+    { regex: '^(\\.\\./)+lib(/index)?$', message: "Imports run one way, so not through the package's index." },
+  ];
   if (!allowed.includes('cdk')) patterns.push(CDK_PACKAGES);
-  return { files: [files], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+  // The first rule sees only static imports. A selector's pattern cannot hold a slash.
+  const dynamic = patterns.map(({ regex, message }) => ({
+    selector: `:matches(ImportExpression, TSImportType)[source.value=/${regex.replaceAll('/', '\\x2f')}/]`,
+    message,
+  }));
+  const computed = { selector: 'ImportExpression[source.type!="Literal"]', message: 'Import a plain string.' };
+  return {
+    files: [files],
+    rules: {
+      'no-restricted-imports': ['error', { patterns }],
+      'no-restricted-syntax': ['error', ...dynamic, computed],
+    },
+  };
 }
 
 export default tseslint.config(
@@ -38,4 +53,5 @@ export default tseslint.config(
   },
   ...Object.entries(MAY_IMPORT).map(([folder, allowed]) => importRule(`lib/${folder}/**`, [folder, ...allowed])),
   importRule('lambdas/**', [...MAY_IMPORT.cli, 'lambdas']),
+  importRule('bin/pgsluice.ts', ['cli']),
 );

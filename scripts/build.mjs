@@ -1,37 +1,61 @@
-// Bundles the CLI, the library, the construct and the Lambda handlers into dist/. `--no-types` skips declarations.
-import { execFileSync } from 'node:child_process';
-import { existsSync, readdirSync } from 'node:fs';
-import { createRequire } from 'node:module';
+// Builds dist/: the CLI, the library, the construct, the Lambda handlers and the config's JSON Schema.
+// `--no-types` leaves out the declarations, which take most of the time.
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { build } from 'esbuild';
+import { configJsonSchema } from './build/json-schema.mjs';
+import { licenceNotices } from './build/notices.mjs';
+
+// `npm ci` in the checkout runs this as `prepare`, and needs no declarations. Packing and installing from git do.
+const isOwnInstall = process.env.npm_command === 'ci' && process.env.npm_config_local_prefix === process.cwd();
+const withTypes = !process.argv.includes('--no-types') && !isOwnInstall;
 
 // CommonJS throughout: pg does not load from an ES module bundle, and CDK apps come in both kinds.
-const common = { bundle: true, platform: 'node', format: 'cjs', outdir: 'dist', logLevel: 'warning' };
-const present = (entries) => Object.fromEntries(Object.entries(entries).filter(([, source]) => existsSync(source)));
+const bundle = (options) =>
+  build({ bundle: true, platform: 'node', format: 'cjs', outdir: 'dist', write: false, metafile: true, ...options });
 
-await build({
-  ...common,
-  target: 'node20',
-  entryPoints: present({
-    'bin/pgsluice': 'bin/pgsluice.ts',
-    index: 'lib/index.ts',
-    cdk: 'lib/cdk/index.ts',
-    'worker-thread': 'lib/pipeline/worker-thread.ts',
-  }),
-  // The SDK stays outside so that a load of local files starts without parsing it.
-  external: ['aws-cdk-lib', 'constructs', '@aws-sdk/*', 'pg-native'],
-});
-
+// The SDK stays outside so that a load of local files starts without parsing it.
+const installed = { target: 'node20', external: ['aws-cdk-lib', 'constructs', '@aws-sdk/*', 'pg-native'] };
 const handlers = readdirSync('lambdas').filter((file) => file.endsWith('.ts'));
-await build({
-  ...common,
-  target: 'node24',
-  entryPoints: Object.fromEntries(handlers.map((file) => [`lambdas/${file.slice(0, -3)}/index`, `lambdas/${file}`])),
-  external: ['pg-native'],
-  mainFields: ['module', 'main'],
-});
 
-if (!process.argv.includes('--no-types')) {
-  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  const flags = ['--declaration', '--emitDeclarationOnly', '--noCheck', '--outDir', 'dist/types'];
-  execFileSync(process.execPath, [tsc, ...flags], { stdio: 'inherit' });
+const bundles = await Promise.all([
+  bundle({
+    ...installed,
+    entryPoints: {
+      'bin/pgsluice': 'bin/pgsluice.ts',
+      index: 'lib/index.ts',
+      cdk: 'lib/cdk/index.ts',
+      'worker-thread': 'lib/pipeline/worker-thread.ts',
+    },
+  }),
+  bundle({ ...installed, entryPoints: { app: 'bin/app.ts' }, banner: { js: '#!/usr/bin/env node' } }),
+  bundle({
+    target: 'node24',
+    entryPoints: Object.fromEntries(handlers.map((file) => [`lambdas/${file.slice(0, -3)}/index`, `lambdas/${file}`])),
+    external: ['pg-native'],
+    mainFields: ['module', 'main'],
+  }),
+]);
+
+const files = new Map(bundles.flatMap(({ outputFiles }) => outputFiles.map(({ path, text }) => [path, text])));
+const add = (name, text) => files.set(resolve('dist', name), text);
+add('pgsluice.schema.json', JSON.stringify(await configJsonSchema(), null, 2));
+add('THIRD-PARTY-NOTICES.txt', licenceNotices(bundles.flatMap(({ metafile }) => Object.keys(metafile.inputs))));
+if (withTypes) {
+  const { declarations } = await import('./build/declarations.mjs');
+  for (const [name, text] of await declarations({ index: 'lib/index.ts', cdk: 'lib/cdk/index.ts' })) add(name, text);
+
+  // What an earlier build left behind would be packed.
+  for (const entry of existsSync('dist') ? readdirSync('dist', { recursive: true }) : []) {
+    const path = resolve('dist', entry);
+    const isWanted = [...files.keys()].some((file) => file === path || file.startsWith(join(path, '/')));
+    if (!isWanted) rmSync(path, { recursive: true, force: true });
+  }
+}
+
+// By renaming, so that a test that is running never reads half a file.
+for (const [path, text] of files) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(`${path}.${process.pid}`, text, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
+  renameSync(`${path}.${process.pid}`, path);
 }

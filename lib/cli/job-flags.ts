@@ -18,7 +18,7 @@ export const list = (text: string, previous: string[] = []): string[] => [
 ];
 
 /** A comma starts a new pair only where another `name=` follows, so that `price=numeric(10,2)` stays whole. */
-function pairs(text: string, previous: Record<string, string> = {}): Record<string, string> {
+export function pairs(text: string, previous: Record<string, string> = {}): Record<string, string> {
   const entries = text.split(/,(?=[^,=()]+=)/).map((pair) => /^([^=]+)=(.*)$/s.exec(pair)?.slice(1));
   if (entries.includes(undefined)) throw new InvalidArgumentError('Expected name=value.');
   return { ...previous, ...Object.fromEntries(entries as string[][]) };

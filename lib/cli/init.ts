@@ -1,0 +1,124 @@
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { Command } from 'commander';
+import { stringify } from 'yaml';
+import { DEFAULT_CONFIG_PATH } from '../job/config';
+import { codeOf, UsageError } from '../job/errors';
+import type { Job } from '../job/job';
+import { parseJob } from '../job/schema';
+import { parseTableName } from '../job/table-name';
+import { readSample } from '../pipeline/local/sample';
+import { createTableSql, type NewColumn } from '../postgres/ddl';
+import { findNamed } from '../postgres/merge/target';
+import { identifier } from '../postgres/quote';
+import { addJobFlags, list, pairs } from './job-flags';
+import { columns, print } from './terminal';
+
+type Flags = Partial<Job> & { readonly config?: string };
+
+/** A name that suits a table, a job, a folder and a file alike. */
+function plainName(text: string): string {
+  const words = text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase().match(/[a-z0-9]+/g);
+  return (words?.join('_') ?? 'data').replace(/^\d/, 'data_$&').slice(0, 63);
+}
+
+const forShell = (word: string) => (/^[\w./:=-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
+
+const needsPostgis = (fields: readonly NewColumn[]) => fields.some(({ type }) => /^geo(metry|graphy)/.test(type));
+
+function keyAmong(fields: readonly NewColumn[], key?: readonly string[]): string[] | undefined {
+  return key?.map((part) => {
+    const column = findNamed(fields, part);
+    if (column) return column.name;
+    throw new UsageError(`key: the sample has no column ${part}; it has ${fields.map(({ name }) => name).join(', ')}`);
+  });
+}
+
+/** Setup SQL runs again whenever it changes, so each statement can run twice. */
+function setupSql({ table, key }: Job, fields: readonly NewColumn[]): string {
+  const { schema, name } = parseTableName(table) ?? {};
+  const target = [schema, name].flatMap((part) => (part ? identifier(part.folded) : [])).join('.');
+  const statements = [
+    ...(needsPostgis(fields) ? ['create extension if not exists postgis;'] : []),
+    ...(schema && schema.folded !== 'public' ? [`create schema if not exists ${identifier(schema.folded)};`] : []),
+    createTableSql(`if not exists ${target}`, fields, key),
+  ];
+  return `${statements.join('\n')}\n`;
+}
+
+/** A path within the project works in every clone of it. A global installation has none. */
+function schemaReference(folder: string): string {
+  const schema = resolve(__dirname, '..', 'pgsluice.schema.json');
+  const path = relative(folder, schema).replaceAll('\\', '/');
+  return /^(\.\.\/)*(node_modules|dist)\//.test(path) ? `./${path}` : pathToFileURL(schema).href;
+}
+
+/** Writes all of the files or none. */
+function writeNew(files: Record<string, string>): void {
+  const written: string[] = [];
+  try {
+    for (const [path, text] of Object.entries(files)) {
+      mkdirSync(dirname(path), { recursive: true });
+      writeFileSync(path, text, { flag: 'wx' });
+      written.push(path);
+    }
+  } catch (error) {
+    for (const path of written) rmSync(path);
+    throw codeOf(error) === 'EEXIST' ? inTheWay(Object.keys(files)[written.length]) : error;
+  }
+}
+
+const inTheWay = (path: string) =>
+  new UsageError(`${path} exists, and init overwrites nothing; move it, or give --config a path in another folder`);
+
+async function run(sample: string, { config = DEFAULT_CONFIG_PATH, ...flags }: Flags): Promise<void> {
+  const table = flags.table ?? plainName(basename(sample).split('.')[0]);
+  const name = plainName(table);
+  const mode = flags.mode ?? (flags.key ? 'upsert' : 'append');
+  const asked = parseJob({ prefix: `incoming/${name}/`, ...flags, table, mode });
+  if (!asked.key && (mode === 'upsert' || mode === 'insert-new')) throw new UsageError(`mode ${mode} needs --key`);
+  const folder = dirname(config);
+  const sqlPath = join(folder, `${name}.sql`);
+  const existing = [config, sqlPath].find(existsSync);
+  if (existing) throw inTheWay(existing);
+
+  const { columns: fields, detected } = await readSample(sample, asked);
+  // A later file may hold only dates such as 03/04/2025, which it could not decide by itself.
+  const agreed = (setting: 'dateOrder' | 'decimalMark') => {
+    const found = new Set(detected.flatMap(({ settings }) => settings[setting] ?? []));
+    return asked[setting] ?? (found.size === 1 && !found.has('.') ? [...found][0] : undefined);
+  };
+  const key = keyAmong(fields, asked.key);
+  const job = parseJob({ ...asked, key, dateOrder: agreed('dateOrder'), decimalMark: agreed('decimalMark') });
+  const stack = { setupFile: basename(sqlPath), aurora: needsPostgis(fields) ? { extensions: ['postgis'] } : undefined };
+  writeNew({
+    [config]: `# yaml-language-server: $schema=${schemaReference(folder)}\n${stringify({ jobs: { [name]: job }, stack })}`,
+    [sqlPath]: setupSql(job, fields),
+  });
+
+  const isDefault = config === DEFAULT_CONFIG_PATH;
+  print(`Wrote ${config} and ${sqlPath}. The types hold every value of the sample; check that they suit later files.`);
+  print(columns(fields.map((field) => [field.name, field.type])));
+  print(`
+To load it from here, with DATABASE_URL set:
+  psql "$DATABASE_URL" -f ${forShell(sqlPath)}
+  pgsluice load ${forShell(sample)} --job ${name}${isDefault ? '' : ` --config ${forShell(config)}`}
+
+To deploy a stack with a new database, which loads whatever is uploaded under ${job.prefix}:
+  npm install --save-dev aws-cdk aws-cdk-lib constructs
+  npx cdk deploy --app pgsluice-app${isDefault ? '' : ` -c ${forShell(`config=${config}`)}`}`);
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('init')
+    .description("write a pgsluice.yaml and the table's SQL from a sample; needs no database")
+    .argument('<sample>', 'a file or folder, here or in S3')
+    .option('--table <name>', "[schema.]name (default: from the sample's name)")
+    .option('--key <a,b>', 'the primary key', list)
+    .option('--mode <mode>', 'append, upsert, insert-new or replace (default: upsert with --key, else append)')
+    .option('--rename <from=to>', 'give a file column another name in the table', pairs)
+    .option('--config <path>', `where to write (default: ${DEFAULT_CONFIG_PATH}); the SQL goes beside it`);
+  addJobFlags(command, ['Reading']).action(run);
+}
