@@ -6,11 +6,10 @@ import { jobsNamed, notes, reportOf, toCsv, useStack } from './test-stack';
 const UPLOADS = Number(process.env.PGSLUICE_BURST_UPLOADS ?? 30);
 const ROWS_EACH = 5;
 
-// A worker must connect to learn that the budget is taken, so only `maxConnections` keeps a burst off a small server.
 const local = useStack({
-  serverSettings: { max_connections: 20 },
+  server: { settings: { max_connections: 20 } },
   setupSql: 'create table burst (id int, note text)',
-  options: () => ({ props: { jobs: jobsNamed({ burst: {} }), maxConnections: 12 }, timeScale: 0.25 }),
+  options: () => ({ props: { jobs: jobsNamed({ burst: {} }) }, timeScale: 0.25 }),
 });
 
 /** Connects again and again as an ordinary role, for which the server reserves nothing. */

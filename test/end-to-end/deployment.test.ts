@@ -13,6 +13,7 @@ const jobs = jobsNamed({
 const exports = {
   parquet: { table: 'notes', to: 'exported/parquet/', partitions: 3 },
   csv: { query: 'select * from notes', to: 'exported/csv/', format: 'csv', schedule: 'rate(1 day)', overwrite: true },
+  direct: { table: 'notes', to: 'exported/direct/', format: 'csv', method: 'aws-s3', partitions: 2 },
   broken: { table: 'absent', to: 'exported/broken/' },
 };
 const local = useStack({
@@ -35,18 +36,19 @@ beforeAll(async () => {
   );
   runs.parquet = await runExport('parquet');
   runs.csv = await finished((await fireSchedule('Schedule-csv'))[0].executionArn);
+  runs.direct = await runExport('direct');
   runs.broken = await runExport('broken');
   await fireSchedule('Sweep');
 });
 
 describe('the export state machine', () => {
-  test.each(['parquet', 'csv'])('writes %s that loads back as the same rows', async (format) => {
+  test.each(['parquet', 'csv', 'direct'])('the files of job %s load back as the same rows', async (job) => {
     const { aws, put, start, finished, bucket } = local.stack;
-    expect(reportOf(runs[format])).toMatchObject({ status: 'exported', format, rows: 400 });
+    expect(reportOf(runs[job])).toMatchObject({ status: 'exported', method: exports[job].method ?? 'copy', rows: 400 });
     await local.database.query('truncate reloaded');
-    for (const key of await aws.keys(bucket, `exported/${format}/`))
+    for (const key of await aws.keys(bucket, `exported/${job}/`))
       await put(`reloaded/${key}`, await aws.get(bucket, key));
-    reportOf(await finished(start({ job: 'reloaded', source: `s3://${bucket}/reloaded/exported/${format}/` })));
+    reportOf(await finished(start({ job: 'reloaded', source: `s3://${bucket}/reloaded/exported/${job}/` })));
     expect(await local.rowsOf('reloaded')).toEqual(rows);
   });
 
@@ -79,8 +81,8 @@ describe('metrics', () => {
   test('each chunk and each load has one line, and they add up', () => {
     const linesOf = (event) => metricLines().filter((line) => line.event === event && line.loadId === runs.load.loadId);
     expect(linesOf('load')).toMatchObject([{ Job: 'notes', Method: 'aws-s3', RowsWritten: 400, RowsRejected: 1 }]);
-    expect(linesOf('chunk').length).toBeGreaterThanOrEqual(runs.load.chunks);
-    expect(linesOf('chunk').reduce((sum, line) => sum + line.ChunkRowsWritten, 0)).toBeGreaterThanOrEqual(400);
+    expect(linesOf('chunk').length).toBe(runs.load.chunks);
+    expect(linesOf('chunk').reduce((sum, line) => sum + line.ChunkRowsWritten, 0)).toBe(400);
     expect(runs.failedLoad.status).toBe('FAILED');
     expect(metricLines().filter(({ LoadFailed }) => LoadFailed === 1)).toHaveLength(1);
   });
@@ -151,9 +153,11 @@ describe('the calls that the handlers made', () => {
       fromVpc.filter(({ caller, service }) => !subnetsOf.get(caller).every((subnet) => hasRoute(service, subnet))),
     ).toEqual([]);
 
-    const { RoleArn } = propertiesOf('AWS::RDS::DBCluster')[0].AssociatedRoles.find(
-      ({ FeatureName }) => FeatureName === 's3Import',
-    );
-    expect(fromVpc.filter((call) => call.caller === 'database' && !isAllowed(complete, RoleArn, call))).toEqual([]);
+    const roles = propertiesOf('AWS::RDS::DBCluster')[0].AssociatedRoles;
+    for (const [feature, action] of Object.entries({ s3Import: 's3:GetObject', s3Export: 's3:PutObject' })) {
+      const { RoleArn } = roles.find(({ FeatureName }) => FeatureName === feature);
+      const calls = fromVpc.filter((call) => call.caller === 'database' && call.action === action);
+      expect(new Set(calls.map((call) => isAllowed(complete, RoleArn, call))), feature).toEqual(new Set([true]));
+    }
   });
 });

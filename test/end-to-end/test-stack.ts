@@ -27,9 +27,10 @@ export function reportOf({ status, error, cause, report }) {
 
 /**
  * One local stack for a test file, loading as an ordinary role. After each test it checks what must hold after any
- * load: nothing left behind, no password shown, and no call that the synthesized roles would deny.
+ * load: nothing left behind, no password shown, and no call that the synthesized roles would deny. `server` gives the
+ * stack a server of its own, with those options of `startPostgres`.
  */
-export function useStack({ setupSql, serverSettings, options }) {
+export function useStack({ setupSql, server, options }) {
   const local = {
     passwords: [newPassword()],
     rowsOf: (table) => local.database.rows(`select id, note from ${table} order by id, note`),
@@ -40,7 +41,7 @@ export function useStack({ setupSql, serverSettings, options }) {
   };
 
   beforeAll(async () => {
-    if (serverSettings) local.server = await startPostgres({ settings: { fsync: 'off', ...serverSettings } });
+    if (server) local.server = await startPostgres({ ...server, settings: { fsync: 'off', ...server.settings } });
     const database = (local.database = await createDatabase('', local.server?.url));
     const role = (local.role = `${database.name}_loader`);
     const databaseUrl = Object.assign(new URL(database.url), { username: role, password: local.passwords[0] }).href;
