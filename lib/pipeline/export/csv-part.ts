@@ -46,7 +46,7 @@ function csvFile(header: Buffer): FileWriter<Lines> {
     sizeWith: ({ bytes }) => size + bytes.length,
     add({ bytes }) {
       size += bytes.length;
-      return bytes;
+      return [bytes];
     },
     end: () => Buffer.alloc(0),
   };

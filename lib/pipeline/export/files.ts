@@ -30,7 +30,7 @@ export interface PartOutput {
 export interface FileWriter<Block> {
   start(): Buffer;
   sizeWith(block: Block): number;
-  add(block: Block): Buffer;
+  add(block: Block): Buffer[];
   end(): Buffer;
 }
 
@@ -52,9 +52,10 @@ export async function writeFiles<Block extends { readonly rows: number }>(
     yield file.start();
     for (let isFirst = true; !next.done; isFirst = false) {
       if (!isFirst && file.sizeWith(next.value) > work.maxFileBytes) break;
-      const bytes = file.add(next.value);
-      work.onProgress((total.rows += next.value.rows), (total.bytes += bytes.length));
-      yield bytes;
+      const buffers = file.add(next.value);
+      for (const buffer of buffers) total.bytes += buffer.length;
+      work.onProgress((total.rows += next.value.rows), total.bytes);
+      yield* buffers;
       next = await blocks.next();
     }
     yield file.end();

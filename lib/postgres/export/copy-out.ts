@@ -12,28 +12,38 @@ export const messageEnd = (bytes: Buffer, at: number): number =>
   at + 1 + ((bytes[at + 1] << 24) | (bytes[at + 2] << 16) | (bytes[at + 3] << 8) | bytes[at + 4]);
 
 /** Sorts what a socket receives into runs of whole CopyData messages, and the other messages. */
-function framer(onRows: (run: Buffer) => void, onOther: (message: Buffer) => void) {
+export function framer(onRows: (run: Buffer) => void, onOther: (message: Buffer) => void): (received: Buffer) => void {
+  /** The start of a message, and the bytes that its header or else the whole of it still needs. */
   let held: Buffer[] = [];
   let missing = 0;
-  return (received: Buffer) => {
-    held.push(received);
-    if ((missing -= received.length) > 0) return;
-    const bytes = held.length === 1 ? received : Buffer.concat(held);
+
+  function sort(bytes: Buffer): void {
     let runStart = 0;
     let at = 0;
-    while (at + HEADER_BYTES <= bytes.length) {
-      const end = messageEnd(bytes, at);
-      missing = end - bytes.length;
-      if (missing > 0) break;
-      if (bytes[at] !== COPY_DATA) {
-        if (at > runStart) onRows(bytes.subarray(runStart, at));
-        onOther(bytes.subarray(at, end));
-        runStart = end;
+    for (let end; at < bytes.length; at = end) {
+      end = at + HEADER_BYTES > bytes.length ? at + HEADER_BYTES : messageEnd(bytes, at);
+      if (end > bytes.length) {
+        held = [bytes.subarray(at)];
+        missing = end - bytes.length;
+        break;
       }
-      at = end;
+      if (bytes[at] === COPY_DATA) continue;
+      if (at > runStart) onRows(bytes.subarray(runStart, at));
+      onOther(bytes.subarray(at, end));
+      runStart = end;
     }
-    held = at < bytes.length ? [bytes.subarray(at)] : [];
     if (at > runStart) onRows(bytes.subarray(runStart, at));
+  }
+
+  return (received) => {
+    // Only a message that straddles two reads is copied.
+    while (missing > 0 && received.length > 0) {
+      const part = received.subarray(0, missing);
+      held.push(part);
+      received = received.subarray(part.length);
+      if ((missing -= part.length) === 0) sort(Buffer.concat(held.splice(0)));
+    }
+    sort(received);
   };
 }
 

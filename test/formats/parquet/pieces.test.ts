@@ -42,7 +42,8 @@ test('columns that are not wanted are NULL and are not fetched', async () => {
   source.reads.length = 0;
   const { originals, kinds } = await readPiece(source, file, cutParquet(file, 1e9)[0], [true, false, false]);
   expect([originals[7], kinds[7]]).toEqual(['{"i":7}', [Cell.Int64, Cell.Null, Cell.Null]]);
-  const [_footer, ...columns] = source.reads;
+  // The first read is the footer.
+  const columns = source.reads.slice(1);
   expect(columns.reduce((sum, [from, to]) => sum + to - from, 0)).toBeLessThan(source.size / 5);
 });
 

@@ -2,6 +2,8 @@ import fc from 'fast-check';
 import { snappyCompressor } from 'hysnappy';
 import { expect, test } from 'vitest';
 import { LargePages } from '../../../lib/formats/parquet/snappy';
+import { parquetFile } from './duckdb';
+import { readFile } from './read-file';
 
 /** A column chunk that hands out no more than it must, or `window` bytes. */
 function inWindows(bytes, window) {
@@ -40,4 +42,15 @@ test.each([
   await expect(new LargePages().unsnappy(inWindows(Buffer.from(bytes), 64), bytes.length, bytes[0])).rejects.toThrow(
     'a page',
   );
+});
+
+test('the large pages of a file by DuckDB hold the right values', async () => {
+  const { originals } = await readFile(
+    await parquetFile(
+      `select repeat(i::text || '-', 300) as v from range(8192) t(i)`,
+      'row_group_size 4096, dictionary_size_limit 0',
+    ),
+  );
+  expect(originals).toHaveLength(8192);
+  expect(originals.filter((json, i) => json !== `{"v":"${`${i}-`.repeat(300)}"}`)).toEqual([]);
 });

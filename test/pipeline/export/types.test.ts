@@ -111,8 +111,7 @@ describe.each([{ format: 'parquet' }, { format: 'csv' }, { format: 'csv', gzip: 
 );
 
 test('a new table made from exported Parquet has the same values', async () => {
-  const { 'char(5)': _padded, ...values } = VALUES;
-  const database = await testDatabase(TYPES + tableOf(values));
+  const database = await testDatabase(TYPES + tableOf(VALUES));
   const { before, after } = await roundTrip(database, {}, { createTable: true });
   expect(after).toEqual(before);
 });

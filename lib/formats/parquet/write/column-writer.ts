@@ -50,6 +50,18 @@ function encodeLevels(levels: Uint8Array, width: number): Uint8Array {
   return writer.getBytes();
 }
 
+const scratch = new PageBuffer();
+
+/** Valid until the next call. A new buffer for each page would keep the garbage collector busy. */
+function joined(parts: readonly Uint8Array[]): Buffer {
+  scratch.length = 0;
+  for (const part of parts) {
+    const at = scratch.claim(part.length);
+    scratch.bytes.set(part, at);
+  }
+  return scratch.bytes.subarray(0, scratch.length);
+}
+
 /** Collects one column's pages for a row group: plain values, compressed with Snappy. */
 export class ColumnWriter {
   readonly page = new PageBuffer();
@@ -64,7 +76,7 @@ export class ColumnWriter {
     const { isList, element } = this.column;
     if (page.entries === 0) return;
     const values = page.bytes.subarray(0, page.length);
-    const body = Buffer.concat([
+    const body = joined([
       ...(isList ? [encodeLevels(page.repetitions.subarray(0, page.entries), 1)] : []),
       encodeLevels(page.definitions.subarray(0, page.entries), isList ? 2 : 1),
       element.type === 'BOOLEAN' ? packBits(values, 1) : values,

@@ -37,12 +37,12 @@ export class ParquetFileWriter {
     return this.offset + Number(placed.total_compressed_size) + this.footerBytes + this.footerBytesOf(placed);
   }
 
-  add(group: WrittenGroup): Buffer {
+  add(group: WrittenGroup): Buffer[] {
     const placed = this.place(group);
     this.groups.push(placed);
     this.offset += Number(placed.total_compressed_size);
     this.footerBytes += this.footerBytesOf(placed);
-    return Buffer.concat(group.chunks.flatMap((chunk) => chunk.buffers));
+    return group.chunks.flatMap((chunk) => chunk.buffers);
   }
 
   end(): Buffer {
