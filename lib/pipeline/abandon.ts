@@ -20,18 +20,31 @@ export interface Abandonment {
   readonly error: ReportedError;
   /** Leaves the load open, with its finished chunks, for the next run to carry on. */
   readonly resumable?: boolean;
+  /** Set when the run is known to have failed before it could write. */
+  readonly wroteNothing?: boolean;
 }
 
 /** Far longer than any retry waits, so that only a load with no driver is this quiet. */
 const STALE_SECONDS = 6 * 3600;
 
-/** The caller holds the load's lock, so no worker is writing, and any later one finds it closed. */
-async function close(engine: Engine, client: Client, { id, plan }: Load, error: ReportedError): Promise<void> {
-  await markFailed(client, id, error);
+/** For a run that cannot tell whether its last COMMIT took effect. */
+const inDoubt = ({ name, message }: ReportedError): ReportedError => ({
+  name,
+  message: `${message}. Rows may have committed even so; repeating the load is safe, and will tell`,
+});
+
+async function removeLeftovers(engine: Engine, client: Client, { id, plan, status }: Load): Promise<void> {
   await client.query(dropWorkTableSql(workTable('stage', id)));
-  await deleteRejects(client, id);
+  if (status !== 'loaded') await deleteRejects(client, id);
   // Committed chunks stay in the table, so the rest must stay loadable.
-  if (plan.route !== 'chunk') await engine.store.removeFolder(workFolderOf(engine, id)).catch(() => {});
+  if (plan.route !== 'chunk' || status === 'loaded')
+    await engine.store.removeFolder(workFolderOf(engine, id)).catch(() => {});
+}
+
+/** The caller holds the load's lock, so no worker is writing, and any later one finds it closed. */
+async function close(engine: Engine, client: Client, load: Load, error: ReportedError): Promise<void> {
+  await markFailed(client, load.id, error);
+  await removeLeftovers(engine, client, load);
 }
 
 async function closeRun(
@@ -41,11 +54,16 @@ async function closeRun(
 ): Promise<Report | undefined> {
   const loadId = (await hasLedger(client)) ? await loadOfRun(client, runId) : undefined;
   if (!loadId) return undefined;
-  if (!resumable) await takeLock(client, { kind: 'load', name: loadId }, engine.database.settings);
+  const lock = { kind: 'load', name: loadId } as const;
+  if (!resumable) await takeLock(client, lock, engine.database.settings);
+  // Whoever holds the lock may be about to commit, even a connection that this run has lost.
+  const isSettled = !resumable || (await tryLock(client, lock, engine.database.settings));
   const load = await readLoad<LoadPlan>(client, loadId);
   // Step Functions reports only that a Map failed; the worker has left the reason in the ledger.
   const real = isOwnErrorName(error.name) && load.status !== 'failed' ? error : (load.error ?? error);
   if (load.status === 'open' && !resumable) await close(engine, client, load, real);
+  if (isSettled && (load.status === 'loaded' || load.status === 'superseded'))
+    await removeLeftovers(engine, client, load);
   const { outcome } = load;
   const isWhole =
     load.status === 'loaded' && (load.rejectsFolder || (outcome && 'read' in outcome && !outcome.rejected));
@@ -53,7 +71,8 @@ async function closeRun(
     name: real.name,
     message: `the rows are loaded, but the bad rows are still only in the ledger; repeat the load to write them out: ${real.message}`,
   };
-  const shown = isWhole ? undefined : load.status === 'loaded' ? unwritten : real;
+  const failure = isSettled ? real : inDoubt(real);
+  const shown = isWhole || load.status === 'superseded' ? undefined : load.status === 'loaded' ? unwritten : failure;
   return reportOf(
     { ...load, retries: load.retries + unrecordedRetries(engine) },
     await readPieces(client, loadId),
@@ -64,16 +83,18 @@ async function closeRun(
 
 /** Records why a run failed and drops its staging. If the load did commit, the report says so. */
 export async function abandon(engine: Engine, abandonment: Abandonment): Promise<Report> {
-  const { job, jobName, error, resumable } = abandonment;
+  const { job, jobName, error, resumable, wroteNothing } = abandonment;
   const { database } = engine;
   const work = (client: Client) => closeRun(engine, client, abandonment);
+  const unrecorded = (shown: ReportedError) => unrecordedReport(job, jobName, unrecordedRetries(engine), shown);
   // A run that is out of attempts does not wait for a second series of them.
   const recorded = await (resumable ? database.attempt(work, { seat: false }) : database.transaction(work)).catch(
     (failure: unknown) => {
       if (failure instanceof BusyError) throw failure;
+      return wroteNothing ? undefined : unrecorded(inDoubt(error));
     },
   );
-  const report = recorded ?? unrecordedReport(job, jobName, unrecordedRetries(engine), error);
+  const report = recorded ?? unrecorded(error);
   engine.observe({ type: 'load', report });
   return report;
 }

@@ -13,6 +13,7 @@ import { loadWhole } from './chunks/into-table';
 import { ChunkStopped, type ChunkWork, OutOfTime, writePieces, type WrittenPieces } from './chunks/write-pieces';
 import type { Engine } from './engine';
 import { type PlannedFile, ReplanNeeded } from './load-plan';
+import { mayCommitChunks } from './planning/earlier-loads';
 import { splitChunk } from './split-chunk';
 
 /** A worker that has used this share of its time stops, and has the chunk split while it still can. */
@@ -57,6 +58,8 @@ class ChunkLoader {
     const { engine, id, startedAt } = this;
     const claim = await claimChunk(engine, client, id);
     if (!claim || (await stoppedBefore(client, id.loadId, claim.pieces[0].place))) return undefined;
+    if (claim.load.plan.route === 'chunk' && !(await mayCommitChunks(client, claim.load, engine.database.settings)))
+      return undefined;
     this.work = {
       ...claim,
       engine,

@@ -31,6 +31,8 @@ const BUSY_PATIENCE_MS = 5_000;
 /** Even past the deadline, a step gets this long to record how far it came. */
 const LAST_WORD_MS = 2_000;
 const LONGEST_BUSY_WAIT_MS = 3_000;
+/** Longer than a worker waits for S3, so only the transaction of a lost client is idle this long. */
+const ABANDONED_AFTER_SECONDS = 300;
 
 /** Runs transactions within the connection budget, and repeats them after passing faults. */
 export class Database {
@@ -122,6 +124,7 @@ export class Database {
   private sessionSql(role?: string): string[] {
     const remainingMs = Math.max(LAST_WORD_MS, (this.options.deadline ?? Infinity) - Date.now());
     const timeoutMs = Math.min(remainingMs, (this.settings.statementTimeoutSeconds ?? Infinity) * 1000);
+    const idleMs = (this.settings.socketTimeoutSeconds ?? ABANDONED_AFTER_SECONDS) * 1000;
     return [
       ...(role ? [`set local role ${identifier(role)}`] : []),
       ...(timeoutMs < Infinity ? [`set local statement_timeout = ${Math.ceil(timeoutMs)}`] : []),
@@ -130,6 +133,10 @@ export class Database {
       `set local client_encoding = 'UTF8'`,
       `set local client_min_messages = error`,
       `set local jit = off`,
+      // A client that vanishes without closing its socket would otherwise keep its locks and its seat for hours.
+      `set local idle_in_transaction_session_timeout = ${Math.ceil(idleMs)}`,
+      `set local tcp_keepalives_idle = 30`,
+      `set local tcp_keepalives_interval = 5`,
       // Ends the statement of a client that has died. Servers before 14, and on Windows, cannot.
       `select set_config('client_connection_check_interval', '1000', true)
        where current_setting('server_version_num')::int >= 140000 and version() !~* 'visual c|msvc|windows|mingw'`,

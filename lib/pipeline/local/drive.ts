@@ -36,8 +36,9 @@ export async function drive(
   run: ChunkRunner = (_, id) => loadChunk(engine, id),
 ): Promise<Report> {
   const { runId } = request;
+  let step: Step | undefined;
   try {
-    let step = await plan(engine, request);
+    step = await plan(engine, request);
     while (step.next !== 'report') {
       await (step.next === 'load' ? loadChunks(step, run) : sleep(Math.min(step.seconds, 1) * 1000));
       step = await publish(engine, step);
@@ -45,6 +46,6 @@ export async function drive(
     return await report(engine, { loadId: step.loadId, runId });
   } catch (error) {
     const resumable = error instanceof RetryableLoadError || error instanceof BusyError;
-    return abandon(engine, { ...request, error: reported(error), resumable });
+    return abandon(engine, { ...request, error: reported(error), resumable, wroteNothing: !step });
   }
 }

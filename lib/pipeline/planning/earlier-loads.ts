@@ -1,7 +1,9 @@
 import { TargetError } from '../../job/errors';
+import type { DatabaseSettings } from '../../job/job';
 import type { Client } from '../../postgres/database';
 import * as history from '../../postgres/ledger/history';
-import { type Identity, markSuperseded } from '../../postgres/ledger/loads';
+import { askForReplan, type Identity, markSuperseded } from '../../postgres/ledger/loads';
+import { takeLock } from '../../postgres/ledger/locks';
 import { readStamps } from '../../postgres/ledger/pieces';
 import type { StoredObject } from '../../storage/object-store';
 import { isS3Url } from '../../storage/urls';
@@ -16,6 +18,12 @@ export type Precedent =
 /** Without versions, an S3 stamp can come back: the same bytes, uploaded again within a second. */
 const stampsCannotRepeat = (objects: readonly { url: string; versionId?: string }[]) =>
   objects.every(({ url, versionId }) => !isS3Url(url) || versionId);
+
+const wouldDouble = (loadId: string) =>
+  new TargetError(
+    `load ${loadId} committed some chunks of this source and did not finish, so loading it afresh would double them. ` +
+      'Repeat that load unchanged, or remove its rows and use --force',
+  );
 
 /** An append leaves out the objects that are in the table already. Other modes need all of theirs, or none. */
 export async function withoutLoaded(
@@ -54,15 +62,10 @@ export async function findPrecedent(
   if (unfinished) return { unfinished };
   const partial = await history.partlyVisibleLoad(
     client,
-    identity.target,
+    identity,
     objects.map((object) => object.url),
   );
-  if (partial && !request.force && identity.mode === 'append') {
-    throw new TargetError(
-      `load ${partial} committed some chunks of this source and did not finish, so loading it afresh would double them. ` +
-        'Repeat that load unchanged, or remove its rows and use --force',
-    );
-  }
+  if (partial && !request.force && identity.mode === 'append') throw wouldDouble(partial);
   if (partial && request.force) await history.forgetLoad(client, partial);
   if (request.force) return { remaining: objects };
 
@@ -79,6 +82,9 @@ export async function closeIfOvertaken(client: Client, load: Load): Promise<bool
   const { id, identity, plan } = load;
   if (plan.force || identity.mode === 'insert-new') return false;
   if (identity.mode === 'append') {
+    // Asked first: a rival that finishes between the two questions is then found by the second.
+    const rival = await history.rivalByChunk(client, id);
+    if (rival) throw wouldDouble(rival);
     const stamps = await readStamps(client, id);
     const options = { anyEarlier: stampsCannotRepeat(stamps), eventIsUpload: plan.eventIsUpload };
     const loads = await history.loadsOfObjects(client, identity, stamps, options);
@@ -89,4 +95,22 @@ export async function closeIfOvertaken(client: Client, load: Load): Promise<bool
   if (!(await history.newerLoad(client, identity, { id, replacesTable: replacesTable(plan.job) }))) return false;
   await markSuperseded(client, id);
   return true;
+}
+
+/**
+ * The same look for `commit: chunk`, before the first chunk only: from then on it is the others that give way.
+ * False means that the load is to be planned again.
+ */
+export async function mayCommitChunks(client: Client, load: Load, settings: DatabaseSettings): Promise<boolean> {
+  if (await history.hasFinishedChunks(client, load.id)) return true;
+  // Two loads of the same objects must not each commit a first chunk side by side.
+  const shared = !(await history.rivalByChunk(client, load.id, { planned: true }));
+  await takeLock(client, { kind: 'table', name: load.identity.target, shared }, settings);
+  try {
+    return (await history.hasFinishedChunks(client, load.id)) || !(await closeIfOvertaken(client, load));
+  } catch (error) {
+    if (!(error instanceof ReplanNeeded)) throw error;
+    await askForReplan(client, load.id, error.replan);
+    return false;
+  }
 }

@@ -83,10 +83,10 @@ export async function pinObjects(store: ObjectStore, request: LoadRequest): Prom
   return { objects, notes: skipped ? [`partitionFilter passed over ${plural(skipped, 'object')}`] : [] };
 }
 
-/** Listings carry no version, so it is left out: the same object has one stamp however it was found. */
+/** Listings carry no version and HEAD no milliseconds, so neither counts: an object has one stamp however it was found. */
 export const stamped = ({ url, etag, size, modifiedMs }: StoredObject): StampedObject => ({
   url,
-  stamp: `${etag} ${size} ${modifiedMs}`,
+  stamp: `${etag} ${size} ${Math.floor(modifiedMs / 1000)}`,
 });
 
 const hash = (value: unknown) => createHash('sha256').update(JSON.stringify(value)).digest('base64url');

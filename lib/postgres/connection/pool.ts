@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { codeOf, messageOf, TargetError } from '../../job/errors';
+import { codeOf, messageOf, RetryableLoadError, TargetError } from '../../job/errors';
 import type { PoolSettings } from '../../job/job';
 import { describeFault, isLoginRefused, isPassing } from '../faults';
 import type { Connector, Login } from './connector';
@@ -11,6 +11,8 @@ const KEEPALIVE_MS = 30_000;
 
 function connectionFailure(cause: unknown, { host, port }: pg.ClientConfig): unknown {
   const place = `cannot connect to ${host}:${port}`;
+  // An error with no code is known by its message, which must not change.
+  if (isPassing(cause) && !codeOf(cause)) return new RetryableLoadError(`${place}: ${messageOf(cause)}`, { cause });
   if (isPassing(cause) || isLoginRefused(cause)) {
     return Object.assign(cause as Error, { message: `${place}: ${messageOf(cause)}` });
   }

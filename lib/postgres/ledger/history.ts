@@ -17,16 +17,27 @@ async function firstId(client: Client, query: string, values: unknown[]): Promis
 const HAS_FINISHED_CHUNKS = `exists (select from pgsluice.pieces p where p.load_id = l.id and p.result ? 'ended')`;
 const IS_PARTLY_VISIBLE = `status in ('open', 'failed') and plan ->> 'route' = 'chunk' and ${HAS_FINISHED_CHUNKS}`;
 
-/** Loads into a table that has since been emptied, dropped or recreated no longer count as loaded. */
+/** A load that creates its table chunk by chunk learns its oid only at the end. */
+const HAS_ITS_TABLE = `exists (
+  select from pg_class c join pg_namespace n on n.oid = relnamespace
+  where nspname = (parse_ident($1))[1]::name and relname = (parse_ident($1))[2]::name and c.oid = coalesce(target_oid, c.oid))`;
+const HAS_WRITTEN = `exists (select from pgsluice.pieces p where p.load_id = l.id and p.result #> '{counts,written}' > '0')`;
+
+/**
+ * Loads into a table that has since been emptied, dropped or recreated no longer count as loaded. One that is still
+ * committing chunks fails, or it would add its rest beside the load that starts over.
+ */
 export async function forgetVanishedLoads(client: Client, target: string, table?: Table): Promise<void> {
-  // One statement, so that the table and the ledger are seen at the same moment.
+  // One statement with no cached lookup, so that the table and the ledger are seen at the same moment.
   await client.query(
-    `update pgsluice.loads set forgotten = true where id in (
+    `update pgsluice.loads set forgotten = true, status = case status when 'open' then 'failed' else status end,
+       error = case status when 'open' then $2 else error end, finished_at = coalesce(finished_at, now())
+     where id in (
        select id from pgsluice.loads l
-       where target = $1::text and not forgotten and (target_oid is distinct from to_regclass($1::text) or ${table ? isEmptySql(table) : 'true'})
-         and (status = 'loaded' or ${IS_PARTLY_VISIBLE})
+       where target = $1::text and not forgotten and (not ${HAS_ITS_TABLE} or ${table ? isEmptySql(table) : 'false'})
+         and (status = 'loaded' or ${IS_PARTLY_VISIBLE} and ${HAS_WRITTEN})
        for update skip locked)`,
-    [target],
+    [target, { name: 'TargetError', message: 'the table was emptied or dropped during the load' }],
   );
 }
 
@@ -123,20 +134,37 @@ export function unfinishedLoad(client: Client, identity: Identity): Promise<stri
   );
 }
 
-/** A load that committed some chunks of these locations and then stopped. */
+/** A load of other objects, or of another upload, that has committed some chunks of these locations and not all. */
 export function partlyVisibleLoad(
   client: Client,
-  target: string,
+  identity: Identity,
   urls: readonly string[],
 ): Promise<string | undefined> {
   return firstId(
     client,
     `select id from pgsluice.loads l
      where target = $1 and not forgotten and ${IS_PARTLY_VISIBLE}
+       and not (fingerprint = $3 and coalesce(sequencer = $4, true))
        and exists (select from pgsluice.files f where f.load_id = l.id and f.url = any ($2))`,
-    [target, urls],
+    [identity.target, urls, identity.fingerprint, identity.sequencer],
   );
 }
+
+/** Another load that commits the same objects chunk by chunk: one that has begun to, or with `planned` one that may. */
+export function rivalByChunk(client: Client, id: string, { planned = false } = {}): Promise<string | undefined> {
+  return firstId(
+    client,
+    `select id from pgsluice.loads l
+     where target = (select target from pgsluice.loads where id = $1) and id <> $1 and not forgotten
+       and ${planned ? `status = 'open' and plan ->> 'route' = 'chunk'` : IS_PARTLY_VISIBLE}
+       and exists (select from pgsluice.files theirs join pgsluice.files ours using (url, stamp)
+                   where theirs.load_id = l.id and ours.load_id = $1)`,
+    [id],
+  );
+}
+
+export const hasFinishedChunks = async (client: Client, id: string): Promise<boolean> =>
+  Boolean(await firstId(client, `select id from pgsluice.loads l where id = $1 and ${HAS_FINISHED_CHUNKS}`, [id]));
 
 export async function forgetLoad(client: Client, id: string): Promise<void> {
   await client.query('update pgsluice.loads set forgotten = true where id = $1', [id]);

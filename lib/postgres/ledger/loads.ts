@@ -123,8 +123,13 @@ const update = async (client: Client, id: string, assignments: string, ...values
 
 const errorJson = ({ name, message }: ReportedError) => ({ name, message: storable(message) });
 
-export const replacePlan = (client: Client, id: string, plan: unknown, replan?: Replan): Promise<void> =>
-  update(client, id, 'plan = $2, replan = $3, outcome = null', JSON.stringify(plan), replan);
+/** A load that has finished meanwhile keeps its plan and its outcome. */
+export async function replacePlan(client: Client, id: string, plan: unknown, replan?: Replan): Promise<void> {
+  await client.query(
+    `update pgsluice.loads set plan = $2, replan = $3, outcome = null, touched_at = now() where id = $1 and status = 'open'`,
+    [id, JSON.stringify(plan), replan],
+  );
+}
 
 export const askForReplan = (client: Client, id: string, replan: Replan): Promise<void> =>
   update(client, id, `replan = coalesce(replan, '{}') || $2`, { ...replan, reason: storable(replan.reason) });

@@ -71,13 +71,17 @@ export async function readFiles<File>(
   return new Map(rows.map((row) => [row.file, row.descriptor]));
 }
 
-/** Adds pieces, or puts them in the place of those that start there, as not yet read. */
+/**
+ * Adds pieces, or puts them in the place of those that start there, as not yet read. A piece whose rows are in the table
+ * stays done, even if the caller saw it unfinished a moment ago.
+ */
 export async function putPieces(client: Client, loadId: string, pieces: readonly PieceRecord[]): Promise<void> {
   await client.query(
     `insert into pgsluice.pieces (load_id, place, chunk, file, range_from, range_to, known_start)
      select $1, * from json_to_recordset($2) as given (place bigint, chunk int, file int, "from" bigint, "to" bigint, start bigint)
      on conflict (load_id, place) do update set chunk = excluded.chunk, range_to = excluded.range_to,
-       known_start = excluded.known_start, result = null, finished_at = null`,
+       known_start = excluded.known_start, result = null, finished_at = null
+     where (pieces.result ? 'ended') is not true or (select plan ->> 'route' from pgsluice.loads where id = $1) <> 'chunk'`,
     [loadId, JSON.stringify(pieces.map((piece) => ({ ...piece, result: undefined })))],
   );
 }
