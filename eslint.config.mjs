@@ -16,7 +16,9 @@ const MAY_IMPORT = {
 const CDK_PACKAGES = { regex: '^(aws-cdk-lib|constructs)(/|$)', message: 'Only lib/cdk and bin/app.ts import CDK.' };
 
 function importRule(files, allowed) {
-  const forbidden = [...Object.keys(MAY_IMPORT), 'bin', 'lambdas', 'test'].filter((folder) => !allowed.includes(folder));
+  const forbidden = [...Object.keys(MAY_IMPORT), 'bin', 'lambdas', 'test'].filter(
+    (folder) => !allowed.includes(folder),
+  );
   const patterns = [
     { regex: `^(\\.\\./)+(lib/)?(${forbidden.join('|')})(/|$)`, message: 'Imports run one way.' },
     { regex: '^(\\.\\./)+lib(/index)?$', message: "Imports run one way, so not through the package's index." },

@@ -19,7 +19,11 @@ type Flags = Partial<Job> & { readonly config?: string };
 
 /** A name that suits a table, a job, a folder and a file alike. */
 function plainName(text: string): string {
-  const words = text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase().match(/[a-z0-9]+/g);
+  const words = text
+    .normalize('NFKD')
+    .replace(/\p{M}/gu, '')
+    .toLowerCase()
+    .match(/[a-z0-9]+/g);
   return (words?.join('_') ?? 'data').replace(/^\d/, 'data_$&').slice(0, 63);
 }
 
@@ -91,7 +95,10 @@ async function run(sample: string, { config = DEFAULT_CONFIG_PATH, ...flags }: F
   };
   const key = keyAmong(fields, asked.key);
   const job = parseJob({ ...asked, key, dateOrder: agreed('dateOrder'), decimalMark: agreed('decimalMark') });
-  const stack = { setupFile: basename(sqlPath), aurora: needsPostgis(fields) ? { extensions: ['postgis'] } : undefined };
+  const stack = {
+    setupFile: basename(sqlPath),
+    aurora: needsPostgis(fields) ? { extensions: ['postgis'] } : undefined,
+  };
   writeNew({
     [config]: `# yaml-language-server: $schema=${schemaReference(folder)}\n${stringify({ jobs: { [name]: job }, stack })}`,
     [sqlPath]: setupSql(job, fields),

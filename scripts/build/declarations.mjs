@@ -16,7 +16,11 @@ async function rolledUp(input) {
 export async function declarations(entries) {
   const outDir = mkdtempSync(join(tmpdir(), 'pgsluice-types-'));
   try {
-    const { options } = ts.parseJsonConfigFileContent(ts.readConfigFile('tsconfig.json', ts.sys.readFile).config, ts.sys, '.');
+    const { options } = ts.parseJsonConfigFileContent(
+      ts.readConfigFile('tsconfig.json', ts.sys.readFile).config,
+      ts.sys,
+      '.',
+    );
     const emitting = { declaration: true, emitDeclarationOnly: true, noCheck: true, outDir };
     const { emitSkipped, diagnostics } = ts.createProgram(Object.values(entries), { ...options, ...emitting }).emit();
     if (emitSkipped) throw new Error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
