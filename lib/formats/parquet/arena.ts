@@ -17,9 +17,9 @@ export const newCells = (count: number): Cells => ({
 
 export const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
-/** The one buffer that cells point into: a row group's dictionaries, then the values of the current batch. */
+/** A buffer that grows. In reading, cells point into one: a row group's dictionaries, then the values of a batch. */
 export class Arena {
-  bytes = Buffer.allocUnsafe(256 * KIB);
+  bytes = Buffer.allocUnsafe(4 * KIB);
   view = viewOf(this.bytes);
   length = 0;
 
@@ -27,13 +27,7 @@ export class Arena {
   claim(count: number): number {
     const start = this.length;
     this.length += count;
-    if (this.length > this.bytes.length) {
-      if (this.length >= 2 ** 31) throw new Error('its values take more than 2 GiB');
-      const grown = Buffer.allocUnsafe(Math.min(Math.ceil(this.length * 1.5), 2 ** 31));
-      this.bytes.copy(grown, 0, 0, start);
-      this.bytes = grown;
-      this.view = viewOf(grown);
-    }
+    if (this.length > this.bytes.length) this.grow(start);
     return start;
   }
 
@@ -46,5 +40,13 @@ export class Arena {
   appendText(text: string): void {
     const start = this.claim(Buffer.byteLength(text));
     this.bytes.write(text, start);
+  }
+
+  private grow(used: number): void {
+    if (this.length >= 2 ** 31) throw new Error('its values take more than 2 GiB');
+    const grown = Buffer.allocUnsafe(Math.min(Math.ceil(this.length * 1.5), 2 ** 31));
+    this.bytes.copy(grown, 0, 0, used);
+    this.bytes = grown;
+    this.view = viewOf(grown);
   }
 }

@@ -2,6 +2,7 @@ import type { ColumnMetaData, SchemaElement } from 'hyparquet';
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { snappyCompressor } from 'hysnappy';
+import { Arena } from '../arena';
 import { PageBuffer } from './page-buffer';
 
 /** The definition levels of a column of lists. A plain column has only NULL and 1. */
@@ -50,7 +51,7 @@ function encodeLevels(levels: Uint8Array, width: number): Uint8Array {
   return writer.getBytes();
 }
 
-const scratch = new PageBuffer();
+const scratch = new Arena();
 
 /** Valid until the next call. A new buffer for each page would keep the garbage collector busy. */
 function joined(parts: readonly Uint8Array[]): Buffer {
