@@ -1,3 +1,4 @@
+import { settingsForExportedFile } from '../job/export-files';
 import { csvRejectsHeader } from './csv/rejects';
 import { cutText } from './cut';
 import { inspectText } from './inspect-text';
@@ -15,7 +16,13 @@ type ParquetFile = Awaited<ReturnType<typeof inspectParquet>>;
 /** Decides how a file is read, from one ranged read unless `thorough` is set or its first record is larger. */
 export async function inspectFile(source: ByteSource, options: InspectOptions): Promise<SourceFile> {
   const head = source.size > 0 ? await collect(source.read(0, Math.min(source.size, SAMPLE_BYTES))) : Buffer.alloc(0);
-  return isParquet(head) ? inspectParquet(source, options) : inspectText(source, head, options);
+  if (isParquet(head)) return inspectParquet(source, options);
+  const given = Object.entries(options.settings).filter(([, value]) => value !== undefined);
+  const exported = settingsForExportedFile(source.name);
+  const settings = { ...exported, ...Object.fromEntries(given) };
+  // A job's own null tokens must not cost an export its rows of NULLs.
+  if (exported.nullTokens) settings.nullTokens = [...exported.nullTokens, ...(options.settings.nullTokens ?? [])];
+  return inspectText(source, head, { ...options, settings });
 }
 
 /** `wanted` has an entry for each column of the file. The cells of the others may be left Null. */

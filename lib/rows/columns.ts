@@ -14,6 +14,8 @@ export interface Conventions {
   readonly decimalMark?: '.' | ',';
   /** With no `decimalMark`, 1.234 has a decimal point unless this is set, as it is for files with semicolons. */
   readonly pointInDoubt?: boolean;
+  /** The only currency sign that was seen, or the empty string for none. Unset where any may be dropped. */
+  readonly currency?: string;
 }
 
 /** The type that a cell must become. */

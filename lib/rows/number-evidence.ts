@@ -1,5 +1,5 @@
 import type { Conventions } from './columns';
-import { parseNumber } from './numbers';
+import { currencyOf, parseNumber } from './numbers';
 import { isStray, Sightings, weigh, type Decision } from './sightings';
 
 /** What the numbers of one column say about the decimal mark. */
@@ -14,6 +14,8 @@ export class NumberEvidence {
   onlyDots = 0;
   /** Numbers that mean the same under both. */
   neutral = 0;
+  /** By currency sign. */
+  readonly currencies = new Map<string, Sightings>();
   /** Whether any that make sense under both end otherwise than in 000. */
   private unround = false;
 
@@ -47,6 +49,9 @@ export class NumberEvidence {
   /** Notes any spelling, and returns one reading of it if it is a number. */
   add(text: string, line: number): string | undefined {
     const { point, comma } = parseNumber(text);
+    const currency = (point ?? comma) === undefined ? '' : currencyOf(text);
+    if (currency && !this.currencies.has(currency)) this.currencies.set(currency, new Sightings());
+    this.currencies.get(currency)?.add(this.column, text, line);
     if (point === comma) {
       if (point !== undefined) this.neutral++;
     } else if (comma === undefined) this.point.add(this.column, text, line);

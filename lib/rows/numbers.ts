@@ -15,7 +15,8 @@ const PLAIN_WITH_COMMA = /^(?:\d+(?:,\d+)?|,\d+)(?:e[+-]?\d+)?$/i;
 const GROUPED_WITH_POINT = new RegExp(`^(?:${grouped(',')}|${INDIAN_GROUPS})(?:\\.\\d+)?$`);
 const GROUPED_WITH_COMMA = new RegExp(`^${grouped('.')}(?:,\\d+)?$`);
 // The cent sign is left out: dropping it would change the value a hundredfold.
-const CURRENCY = /^(?:R?\$|[€£¥￥₹₩₽₺₪₫₴₦₱฿])\s?|\s?[$€£¥￥₹₩₽₺₪₫₴₦₱฿]$/;
+const CURRENCY_SIGN = /R?\$|[€£¥￥₹₩₽₺₪₫₴₦₱฿]/;
+const CURRENCY = new RegExp(`^(?:${CURRENCY_SIGN.source})\\s?|\\s?(?:${CURRENCY_SIGN.source})$`);
 // A trailing minus must follow a digit, because the Swiss 12.- is twelve.
 const SIGNED = /^(?:\+\s?(.+)|[-−–]\s?(.+)|\((.+)\)|(.*\d)\s?[-−])$/;
 
@@ -27,6 +28,9 @@ function undecorate(text: string): { sign: string; body: string } {
   const body = signed[1] ?? signed[2] ?? signed[3] ?? signed[4];
   return { sign: signed[1] ? '' : '-', body: outer ? body.replace(CURRENCY, '').trim() : body };
 }
+
+/** The currency sign of a number, or the empty string. */
+export const currencyOf = (text: string): string => CURRENCY_SIGN.exec(text)?.[0].replace('￥', '¥') ?? '';
 
 /** `text` is trimmed. Neither reading is set where it is no number. */
 export function parseNumber(text: string): NumberReadings {
@@ -43,8 +47,10 @@ export function parseNumber(text: string): NumberReadings {
 /** The number that `text` spells in this file, or undefined where it spells none. */
 export function readNumber(text: string, conventions: Conventions, integer: boolean): string | Refusal | undefined {
   const { point, comma } = parseNumber(text);
+  const { decimalMark, currency } = conventions;
+  const sign = currency === undefined || (point ?? comma) === undefined ? '' : currencyOf(text);
+  if (sign && sign !== currency) return new Refusal(`${shown(text)} is in another currency than the rest`, true);
   if (point === comma) return point;
-  const { decimalMark } = conventions;
   if (decimalMark) {
     const reading = decimalMark === '.' ? point : comma;
     return reading ?? new Refusal(`${shown(text)} is not a number when decimalMark is "${decimalMark}"`, true);

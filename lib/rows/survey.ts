@@ -85,13 +85,13 @@ class FileSurvey implements Survey {
     private readonly options: SurveyOptions,
   ) {
     this.semicolons = options.delimiter === ';';
-    const { dateOrder, decimalMark } = options.settings;
+    const { dateOrder } = options.settings;
     columns.forEach(({ name, type, declaredType, wanted }, field) => {
       if (!wanted) return;
       const family = type && familyOf(type);
       if (!type && !declaredType) this.guesses.set(field, new TypeGuess(name));
       else if (family === 'date' && !dateOrder) this.dates.set(field, new DateEvidence(name));
-      else if (family && family !== 'date' && !decimalMark) {
+      else if (family && family !== 'date') {
         this.numbers.set(field, new NumberEvidence(name, family === 'integer'));
       }
     });
@@ -105,14 +105,19 @@ class FileSurvey implements Survey {
 
   get needsMore(): boolean {
     if ([...this.guesses.values()].some(({ type }) => type !== 'text')) return true;
-    return isOpen(this.dateOrder()) || isOpen(this.decimalMark());
+    // Encoders watch for one sign only, so a file with several is checked here to its end.
+    if (this.currencies.length > 1) return true;
+    return isOpen(this.dateOrder()) || (!this.options.settings.decimalMark && isOpen(this.decimalMark()));
   }
 
   finish(): ReturnType<Survey['finish']> {
     const { settings } = this.options;
     const dateOrder = settings.dateOrder ?? this.settle(this.dateOrder(), 'date', 'dateOrder to dmy, mdy or ymd');
     const decimalMark = settings.decimalMark ?? this.settle(this.decimalMark(), 'number', 'decimalMark to "." or ","');
+    this.refuseMixedCurrencies();
+    const { currencies } = this;
     const conventions: Conventions = {
+      ...(this.numbers.size > 0 && currencies.length <= 1 && { currency: currencies.at(0) ?? '' }),
       ...(dateOrder && { dateOrder }),
       ...(decimalMark ? { decimalMark } : this.semicolons && { pointInDoubt: true }),
     };
@@ -125,6 +130,25 @@ class FileSurvey implements Survey {
   /** The columns of new types that could still be dates or numbers. */
   private get candidates(): TypeGuess[] {
     return [...this.guesses.values()].filter(({ type }) => type !== 'text');
+  }
+
+  private get currencies(): string[] {
+    return [...new Set([...this.numbers.values()].flatMap(({ currencies }) => [...currencies.keys()]))];
+  }
+
+  private refuseMixedCurrencies(): void {
+    for (const { currencies } of this.numbers.values()) {
+      if (currencies.size < 2) continue;
+      const [first, second] = currencies.values();
+      throw new SourceError(
+        `${this.options.source} has two currencies in one column (${this.place(first)}; ${this.place(second)}), ` +
+          'and a number cannot keep the sign. Load the column as text, or give the currency a column of its own.',
+      );
+    }
+  }
+
+  private place({ line, column, text }: Sightings): string {
+    return `${this.options.lineOf(line)}, column ${shown(column)}: ${shown(text)}`;
   }
 
   private dateOrder(): Decision<DateOrder> {
@@ -141,18 +165,16 @@ class FileSurvey implements Survey {
 
   private settle<Value>(decision: Decision<Value>, noun: string, remedy: string): Value | undefined {
     const { source } = this.options;
-    const place = ({ line, column, text }: Sightings): string =>
-      `${this.options.lineOf(line)}, column ${shown(column)}: ${shown(text)}`;
     if (decision.conflict) {
       const [most, next] = decision.conflict;
       throw new SourceError(
-        `${source} spells ${noun}s in two ways (${place(most)}; ${place(next)}). ` +
+        `${source} spells ${noun}s in two ways (${this.place(most)}; ${this.place(next)}). ` +
           `Correct the file, or set ${remedy} to make the others bad rows.`,
       );
     }
     if (decision.ambiguous && !decision.tolerable) {
       throw new SourceError(
-        `${source}, ${place(decision.ambiguous)} can be read as more than one ${noun}, ` +
+        `${source}, ${this.place(decision.ambiguous)} can be read as more than one ${noun}, ` +
           `and nothing in the file decides it. Set ${remedy}.`,
       );
     }

@@ -20,7 +20,7 @@ const TYPED_CELLS: Readonly<Record<number, string>> = {
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 // Not 007, +49 30, (030), 555 123 456, 12E3 or $5: those are codes, or say more than a number would.
 const QUANTITY = /^[-−]?(?!0\d)(?!\d+e\d+$)[\d.,][\d.,'’\u00a0\u202f]*(?:e[+-]?\d{1,3})?$/i;
-const EXACT_NUMBER = /^-?\d+(?:\.\d+)?(?:e[+-]?\d{1,3})?$/i;
+const EXACT_NUMBER = /^(?:-?\d+(?:\.\d+)?(?:e[+-]?\d{1,3})?|NaN|-?Infinity)$/i;
 const LONGEST_NUMBER = 1000;
 const BIGINT_SURE_DIGITS = 18;
 /** Alone, each could be a code (NO for Norway, F for female), so a column needs both words of a pair. */

@@ -51,6 +51,14 @@ describe.each([
     for (const bytes of damaged) await expect(readFile(bytes)).rejects.toThrow(/damaged or incomplete/);
   });
 
+  test('is refused when a byte has changed', async () => {
+    prepare();
+    // So short a text is stored as it is, which leaves only the checksum to notice.
+    const bytes = pack('id\n1234\n');
+    bytes[bytes.length - (bytes[0] === 0x1f ? 8 : 6)] ^= 1;
+    await expect(readFile(bytes)).rejects.toThrow(/damaged or incomplete/);
+  });
+
   test("passes on the source's own error", async () => {
     prepare();
     const source = memorySource(joined);

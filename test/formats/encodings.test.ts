@@ -1,5 +1,5 @@
 import iconv from 'iconv-lite';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { readFile } from './read-file';
 
 const csv = (text) =>
@@ -30,6 +30,11 @@ test.each([
     'José Müller / Straße / Ærøskøbing / São João / Genève / cœur / Iñaki / ÉTÉ / à / così / Þór / Camões',
   ],
   ['windows-1252', '€5 / £3 / 20°C / 5 µg/m³ / O’Neil / “quoted” – yes… / ½ / Acme® / ¿Qué? / Nº 5 / Curaçao / Škoda'],
+  ['windows-1252', '„Fuß“ / Müller'],
+  [
+    'windows-1252',
+    'Ève / hygiène / caffè / ciò / Niccolò / août / évêque / ciência / irmã / træ / Høiland / Bøe / Søren',
+  ],
   ['windows-1251', 'Иванов Александр / Москва / Санкт-Петербург / Новосибирская область / Екатерина Петрова'],
   ['koi8-r', 'Иванов Александр / Москва / Санкт-Петербург / Новосибирская область / Екатерина Петрова'],
   ['windows-1253', 'Αθήνα / Θεσσαλονίκη / Ιωάννης Παπαδόπουλος / Αικατερίνη / Ηράκλειο Κρήτης / Νίκος'],
@@ -46,6 +51,13 @@ test.each([
   ['windows-1250', 'Łódź / Wałęsa'],
   ['windows-1250', 'Dvořák / Černý'],
   ['windows-1250', 'Győr / Bucureşti'],
+  ['windows-1250', 'Kovač / Petrović'],
+  ['windows-1250', 'Plzeň'],
+  ['windows-1250', 'Přerov'],
+  ['windows-1250', 'Częstochowa / Kraków'],
+  ['windows-1250', 'Bacău'],
+  ['windows-1250', 'Šibenik / Požega / Međimurje'],
+  ['windows-1250', 'Pécs / Gábor / László / István / Zoltán / Tamás / Péter / János / Éva / Mária / Kovács / Győr'],
   ['windows-1254', 'Yılmaz / İstanbul'],
   ['windows-1251', 'Москва'],
   [
@@ -77,4 +89,23 @@ test.each([
 
 test('an unknown encoding is a mistake in the job', async () => {
   await expect(readFile('id\n', { encoding: 'klingon' })).rejects.toMatchObject({ name: 'UsageError' });
+});
+
+describe('the whole file decides on a code page', () => {
+  const filler = Buffer.from(`7,${'x'.repeat(1000)}\n`.repeat(300));
+  const joined = (first, last) => Buffer.concat([Buffer.from('id,name\n1,'), first, Buffer.from('\n'), filler, last]);
+  const russian = 'Иванов Александр Москва Санкт-Петербург Новосибирская область Екатерина Петрова';
+
+  test.each([
+    ['windows-1252', 'Café', 'Zoë'],
+    ['windows-1251', russian, 'Москва'],
+  ])('so UTF-8 after %s is not garbled', async (encoding, first, last) => {
+    const read = await readFile(joined(iconv.encode(first, encoding), Buffer.from(`8,${last}\n`)));
+    expect([read.rows.at(-1), read.malformed.map(({ line }) => line)]).toEqual([['8', last], [2]]);
+  });
+
+  test('so Polish after a Western word needs the setting', async () => {
+    const bytes = joined(iconv.encode('Kraków', 'cp1250'), iconv.encode('8,Wałęsa\n', 'cp1250'));
+    await expect(readFile(bytes)).rejects.toThrow(/Set encoding/);
+  });
 });

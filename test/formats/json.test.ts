@@ -33,7 +33,7 @@ test.each(['[id],[name]\n1,Ann\n', '{6f9619ff-8b86-d011-b42d-00c04fc964ff},10:30
 describe('a malformed record leaves its neighbours alone', () => {
   const faults = [
     '{"id":"x",}',
-    '{"id":NaN,"more":{"id":"inner"}}',
+    '{"id":nan,"more":{"id":"inner"}}',
     '{"id":"cut',
     '{"id":1,',
     '{"id":"\\u0000"}',

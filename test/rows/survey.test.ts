@@ -19,6 +19,7 @@ function surveyOf(columns, { delimiter = ',', settings = {} } = {}) {
   survey.add(batchOf(Array.from({ length }, (_, row) => columns.map(([, cells]) => cells[row] ?? null))));
   return survey;
 }
+const spellingsOf = (survey) => ({ ...survey.finish().conventions, currency: undefined });
 const many = (text) => Array(1000).fill(text);
 const semicolons = { delimiter: ';' };
 
@@ -68,7 +69,7 @@ describe('conventions', () => {
   ])('are decided: case %#', (columns, conventions) => {
     const survey = surveyOf(columns);
     expect(survey.needsMore).toBe(false);
-    expect(survey.finish().conventions).toEqual(conventions);
+    expect(spellingsOf(survey)).toEqual(conventions);
   });
 
   test.each([
@@ -93,14 +94,14 @@ describe('conventions', () => {
     expect(() => survey.finish()).toThrow(SourceError);
     expect(() => survey.finish()).toThrow(message);
     const settings = { dateOrder: 'mdy', decimalMark: ',' };
-    expect(surveyOf(columns, { ...options, settings }).finish().conventions).toEqual(settings);
+    expect(spellingsOf(surveyOf(columns, { ...options, settings }))).toEqual(settings);
   });
 
   test('a later batch decides what the first left open', () => {
     const survey = surveyOf([['date', ['03/04/2025']]]);
     survey.add(batchOf([['03/14/2025']], 1));
     expect(survey.needsMore).toBe(false);
-    expect(survey.finish().conventions).toEqual({ dateOrder: 'mdy' });
+    expect(spellingsOf(survey)).toEqual({ dateOrder: 'mdy' });
   });
 
   test('one ambiguous value among many plain ones is left to be a bad row', () => {
@@ -108,13 +109,13 @@ describe('conventions', () => {
       ['date', ['03/04/2025', ...many('2025-03-04')]],
       ['numeric', ['1,234', ...many('7')]],
     ];
-    expect(surveyOf(columns).finish().conventions).toEqual({});
+    expect(spellingsOf(surveyOf(columns))).toEqual({});
   });
 
   test('semicolons put 1.234 in doubt until something decides', () => {
-    expect(surveyOf([['numeric', ['12']]], semicolons).finish().conventions).toEqual({ pointInDoubt: true });
-    expect(surveyOf([['int4', ['1.000', '250']]], semicolons).finish().conventions).toEqual({ decimalMark: ',' });
-    expect(surveyOf([['numeric', ['1.234', '0.125']]], semicolons).finish().conventions).toEqual({ decimalMark: '.' });
+    expect(spellingsOf(surveyOf([['numeric', ['12']]], semicolons))).toEqual({ pointInDoubt: true });
+    expect(spellingsOf(surveyOf([['int4', ['1.000', '250']]], semicolons))).toEqual({ decimalMark: ',' });
+    expect(spellingsOf(surveyOf([['numeric', ['1.234', '0.125']]], semicolons))).toEqual({ decimalMark: '.' });
   });
 });
 

@@ -1,9 +1,11 @@
 import { UsageError } from '../../job/errors';
 import type { ReadSettings } from '../../job/job';
 import { CR, LF, QUOTE } from '../text/ascii';
-import { countKnown, countTitleRecords, looksLikeData, usualFields } from './header';
+import { looksLikeData } from './cell-kinds';
+import { countKnown, usualFields } from './header';
 import { type RawRecord, rawRecords } from './raw-records';
 import type { Dialect } from './splitter';
+import { countTitleRecords } from './titles';
 
 const USUAL_DELIMITERS = [',', '\t', ';', '|', '\x01', '\x1f'];
 /** These also occur in values, so only a header of known names shows that one is the delimiter. */
@@ -61,7 +63,10 @@ export function chooseReading(text: Buffer, isWhole: boolean, lineEnd: Dialect['
       if (countFaulty(escaped) < countFaulty(reading)) reading = escaped;
     }
     if (settings.quote === undefined && isSingleQuoted(reading)) reading = read({ ...reading.dialect, quote: "'" });
-    if (settings.delimiter === undefined && reading.records[0]?.cells[1]?.startsWith(' ')) {
+    if (
+      settings.delimiter === undefined &&
+      reading.records.slice(0, 2).some(({ cells }) => cells[1]?.startsWith(' '))
+    ) {
       const padded = read({ ...reading.dialect, isPadded: true });
       if (isPadded(text, padded)) reading = padded;
     }
@@ -114,11 +119,18 @@ function isSingleQuoted({ records }: Reading): boolean {
   return words.length > 0 && words.every((word) => /^'.*'$/s.test(word.trim()));
 }
 
-/** Every record of a typed file has a space after its delimiters, the header included. */
+/** Every row of a typed file has a space after its delimiters. So has its header, or else a space leads to a quote. */
 function isPadded(text: Buffer, { dialect, records }: Reading): boolean {
-  if (records.length === 0 || records[0].cells.some(looksLikeData)) return false;
-  return records.every(({ start, next, filled }) => {
-    const [, ...following] = text.toString('latin1', start, next).split(dialect.delimiter);
-    return following.filter((rest) => rest.startsWith(' ') || rest.startsWith(dialect.quote)).length >= filled - 1;
+  const { delimiter, quote } = dialect;
+  const lines = records.map(({ start, next }) => text.toString('latin1', start, next));
+  const spaced = records.map(({ filled }, at) => {
+    const following = lines[at].split(delimiter).slice(1);
+    return following.filter((rest) => rest.startsWith(' ') || rest.startsWith(quote)).length >= filled - 1;
   });
+  if (records.length === 0 || spaced.includes(false, 1)) return false;
+  const hasSpacedHeader = spaced[0] && lines[0].includes(`${delimiter} `) && !records[0].cells.some(looksLikeData);
+  const spacedQuote = `${delimiter} ${quote}`;
+  const opensValue = (line: string) =>
+    line.includes(spacedQuote) && line.indexOf(spacedQuote) + 2 === line.indexOf(quote);
+  return hasSpacedHeader || (quote !== 'none' && lines.some(opensValue) && !records.some(({ isFaulty }) => isFaulty));
 }

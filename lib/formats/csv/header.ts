@@ -1,23 +1,6 @@
 import { looseName } from '../../rows/columns';
+import { isDate, isYear, looksLikeData, looksMissing } from './cell-kinds';
 import type { RawRecord } from './raw-records';
-
-const MAX_TITLE_RECORDS = 30;
-const DATA_SPELLINGS = [
-  /^[-+(]?[$€£]?\s?[.,]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?\s?[%€)]?$/i,
-  /^\d{1,4}[-/.](\d{1,2}|[a-z]{3})[-/.]\d{1,4}([ T]\d.*)?$/i,
-  /^\d{1,2}:\d\d(:\d\d)?/,
-  /^(true|false)$/i,
-  /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i,
-  /^[^\s@]+@[^\s@.]+\.[^\s@]+$|^https?:\/\//,
-];
-const YEAR = /^(19|20)\d\d$/;
-const LONGEST_TYPED_VALUE = 200;
-
-/** Whether a cell is a number, a date or the like, which a name hardly ever is. */
-export function looksLikeData(cell: string): boolean {
-  const start = cell.trim().slice(0, LONGEST_TYPED_VALUE);
-  return DATA_SPELLINGS.some((spelling) => spelling.test(start));
-}
 
 /** `known` holds loose names. */
 export const countKnown = (record: RawRecord, known: ReadonlySet<string>): number =>
@@ -30,52 +13,61 @@ export function usualFields(records: readonly RawRecord[]): number {
   return [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0]?.[0] ?? 0;
 }
 
-function valuesBelow(records: readonly RawRecord[], field: number): string[] {
-  return records.flatMap(({ cells }, row) => (row > 0 && cells[field]?.trim() ? [cells[field].trim()] : []));
-}
+/** What one cell of the first record suggests, given the values below it. */
+type Sign = 'name' | 'value' | 'lone year' | 'recurring word' | 'none';
 
-/** Whether the first record has a word, or a year, over a column of other kinds of values. */
-export function standsOut(records: readonly RawRecord[]): boolean {
-  return records[0].cells.some((cell, field) => {
-    const below = valuesBelow(records, field);
-    if (cell.trim() === '' || below.length === 0) return false;
-    if (!YEAR.test(cell.trim())) return !looksLikeData(cell) && below.every(looksLikeData);
-    const isInSeries = Math.abs(Number(records[0].cells[field + 1]) - Number(cell)) === 1;
-    return isInSeries && !below.some((value) => YEAR.test(value));
-  });
-}
-
-export const isClearlyData = (records: readonly RawRecord[]): boolean =>
-  records[0].cells.some(looksLikeData) && !standsOut(records);
-
-/** How many records are a title above the table. A record that could be data is never one. */
-export function countTitleRecords(records: readonly RawRecord[], known: ReadonlySet<string>): number {
-  const candidates = records.slice(0, MAX_TITLE_RECORDS);
-  const matches = candidates.map((record) => countKnown(record, known));
-  const best = matches.indexOf(Math.max(...matches));
-  if (matches[best] > 0) {
-    const header = records[best];
-    const isSure = matches[best] === header.filled;
-    const isTitle = ({ filled, cells }: RawRecord) =>
-      filled === 1 && header.filled > 1
-        ? true
-        : !looksLikeData(cells[0] ?? '') && (isSure || filled < header.filled || cells[0]?.startsWith('#'));
-    return matches[best] * 2 >= header.filled && records.slice(0, best).every(isTitle) ? best : 0;
+function signOf(cell: string, below: readonly string[], neighbours: readonly string[]): Sign {
+  if (looksMissing(cell)) return 'none';
+  if (!looksLikeData(cell)) {
+    if (below.length > 0 && below.every(looksLikeData)) return 'name';
+    return below.includes(cell) ? 'recurring word' : 'none';
   }
-
-  const fields = usualFields(records);
-  const fullest = Math.max(...records.map((record) => record.filled));
-  const first = candidates.findIndex(
-    (record) => record.fields === fields && record.filled > 1 && record.filled * 2 > fullest && !isComment(record),
-  );
-  const header = records[first];
-  if (first <= 0 || isClearlyData(records.slice(first))) return 0;
-  const above = records.slice(0, first);
-  if (above.every(isComment)) return first;
-  if (above.some(({ filled, cells }) => filled >= header.filled || (filled > 1 && looksLikeData(cells[0])))) return 0;
-  const isSetApart = above[first - 1].nextLine < header.line;
-  const isProse = above.every(({ filled, cells }) => filled === 1 && /\S\s+\S/.test(cells[0]));
-  return isSetApart || isProse || standsOut(records.slice(first)) ? first : 0;
+  if (below.length === 0) return 'value';
+  if (isDate(cell)) return below.some(isDate) ? 'value' : below.every(looksLikeData) ? 'name' : 'value';
+  if (!isYear(cell) || below.some(isYear)) return 'value';
+  if (neighbours.some((other) => isYear(other) && other !== cell)) return 'name';
+  return below.every((value) => /^\d{4}$/.test(value)) ? 'value' : 'lone year';
 }
 
-const isComment = ({ cells }: RawRecord): boolean => /^#\s*\S+\s/.test(cells[0] ?? '');
+function signsOf(records: readonly RawRecord[]): Set<Sign> {
+  // Trimming also takes off the byte order mark of a header that is repeated.
+  const [first, ...rest] = records.map(({ cells }) => cells.map((cell) => cell.trim()));
+  const rows = rest.filter((cells) => cells.some((cell, field) => cell.replaceAll('"', '') !== first[field]));
+  return new Set(
+    first.map((cell, field) => {
+      const below = rows.map((cells) => cells[field] ?? '').filter((value) => !looksMissing(value));
+      return signOf(cell, below, first.slice(Math.max(0, field - 1), field + 2));
+    }),
+  );
+}
+
+/** Whether the first record has names over columns of other kinds of values, and no such value of its own. */
+export function standsOut(records: readonly RawRecord[]): boolean {
+  const signs = signsOf(records);
+  return signs.has('name') && !signs.has('value');
+}
+
+/** pandas numbers the columns of a frame that has no names, after an empty name for its index. */
+const isNumbering = ({ cells }: RawRecord): boolean =>
+  cells.length > 2 && cells.every((cell, field) => cell === (field === 0 ? '' : String(field - 1)));
+
+/** What the first record is. `words` has only words, and nothing for or against their being names. */
+export function judgeFirstRecord(
+  records: readonly RawRecord[],
+  known: ReadonlySet<string>,
+): 'header' | 'row' | 'words' | 'unclear' {
+  const [first, second] = records;
+  const signs = signsOf(records);
+  const matches = countKnown(first, known);
+  if (matches > 0) {
+    const hasValues = first.cells.some((cell) => looksLikeData(cell) && !isYear(cell) && !known.has(looseName(cell)));
+    return matches === 1 && hasValues && signs.has('value') && !signs.has('name') ? 'unclear' : 'header';
+  }
+  if (isNumbering(first) && second?.cells[0] === '0') return 'header';
+  if (signs.has('value')) return signs.has('name') ? 'unclear' : 'row';
+  if (signs.has('name')) return 'header';
+  if (signs.has('lone year')) return known.size > 0 ? 'row' : 'unclear';
+  if (first.cells.includes('\\N')) return 'row';
+  const isSparse = first.filled === 1 && first.cells[0] !== '' && first.fields > 1 && second?.filled > 1;
+  return isSparse || signs.has('recurring word') ? 'unclear' : 'words';
+}

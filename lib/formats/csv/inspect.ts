@@ -9,12 +9,15 @@ import { collect, SAMPLE_BYTES, type TextSample } from '../text/sample';
 import { recordTooLarge } from '../text/scan';
 import type { TextFindings } from '../text/text-file';
 import { chooseReading, type Clues, detectLineEnd, type Reading } from './dialect';
-import { countKnown, isClearlyData, standsOut, usualFields } from './header';
+import { findFormulaColumns, withoutFormula } from './formulas';
+import { findHabits } from './habits';
+import { countKnown, judgeFirstRecord, usualFields } from './header';
 import type { RawRecord } from './raw-records';
 import type { CsvLayout } from './scanner';
 import { tryQuotings } from './trial';
 
 const OPENING_SIZES = [16 * KIB, SAMPLE_BYTES, MIB, 8 * MIB, MAX_RECORD_BYTES];
+const ESCAPED_TEXT = { delimiter: '\t', quote: 'none', escape: 'backslash' } as const;
 
 /** The first records of a file, which are counted from `offset` and after `line` lines. */
 interface Opening extends Reading {
@@ -26,7 +29,10 @@ export async function inspectCsv(sample: TextSample, options: InspectOptions): P
   const { settings, knownNames, positionalNames } = options;
   const known = new Set([...knownNames, ...(settings.columns ?? [])].map(looseName).filter((name) => name !== ''));
   const expectedFields = (settings.columns ?? positionalNames).length;
-  const opening = await readOpening(sample, { settings, known, expectedFields });
+  let opening = await readOpening(sample, { settings, known, expectedFields });
+  const habits = await findHabits(sample, opening, settings);
+  const quoting = habits.isEscaped ? { ...settings, ...ESCAPED_TEXT } : settings;
+  if (habits.isEscaped) opening = await readOpening(sample, { settings: quoting, known, expectedFields });
   const { records } = opening;
   const first = records.at(0);
   const hasHeader = first !== undefined && decideHeader(sample.name, opening, settings, known);
@@ -43,17 +49,21 @@ export async function inspectCsv(sample: TextSample, options: InspectOptions): P
     dialect: opening.dialect,
     fieldNames: names,
     minFields,
-    nullTokens: settings.nullTokens ?? [],
+    nullTokens: settings.nullTokens ?? habits.nullTokens,
+    lateSign: habits.lateSign,
+    startsWithBom: bomLength(sample.head) > 0,
+    repeatedHeader: hasHeader && settings.header === undefined ? headerLine(sample, opening) : undefined,
     quotingSigns: [],
     skipLines: settings.skipLines ?? 0,
     allowsHeader: settings.header !== false,
   };
-  const trial = await tryQuotings(sample, draft, settings, { offset, firstLine });
+  const trial = await tryQuotings(sample, draft, quoting, { offset, firstLine }, habits.enclosedValues);
   const fieldNames = names.map((name, field) => name || (trial.isUsed[field] ? `column_${field + 1}` : null));
   const columns = fieldNames.filter((name) => name !== null);
   checkNames(sample.name, columns);
 
   const { dialect } = trial.layout;
+  const keepsFormulas = settings.quote !== undefined || settings.escape !== undefined;
   return {
     format: 'csv',
     columns: columns.map((name) => ({ name })),
@@ -69,13 +79,21 @@ export async function inspectCsv(sample: TextSample, options: InspectOptions): P
       lineEnd: dialect.lineEnd,
       header: hasHeader,
       skipLines: opening.line + (first?.line ?? 0),
+      ...(!settings.nullTokens && habits.nullTokens.length > 0 && { nullTokens: habits.nullTokens.join() }),
     },
     details: {
       ...trial.layout,
       fieldNames,
+      formulaColumns: keepsFormulas ? [] : findFormulaColumns(records.slice(Number(hasHeader)), fieldNames),
       minFields: Math.max(minFields, fieldNames.findLastIndex((name) => name !== null) + 1),
     },
   };
+}
+
+/** In a single column, the header's word may well be a value too. */
+function headerLine({ head }: TextSample, { offset, records: [header] }: Opening): string | undefined {
+  if (header.filled < 2 || offset + header.next > head.length) return undefined;
+  return head.toString('utf8', offset + header.start, offset + header.next).replace(/[\r\n]+$/, '');
 }
 
 async function readOpening(sample: TextSample, clues: Clues): Promise<Opening> {
@@ -112,13 +130,21 @@ function findOpening(text: Buffer, isWhole: boolean, clues: Clues): Opening {
 function decideHeader(name: string, opening: Opening, settings: ReadSettings, known: ReadonlySet<string>): boolean {
   const { records } = opening;
   if (settings.header !== undefined) return settings.header;
-  if (countKnown(records[0], known) > 0) return true;
-  if (isClearlyData(records)) return false;
-  if (settings.columns && !standsOut(records)) {
-    const line = opening.line + records[0].line + 1;
-    throw new SourceError(`${name}, line ${line} could be a header or a row. Set header to true or false`);
+  const place = (record: RawRecord) => `${name}, line ${opening.line + record.line + 1}`;
+  const verdict = judgeFirstRecord(records, known);
+  const names = records.find((record) => record.filled > 1 && countKnown(record, known) === record.filled);
+  if (names && countKnown(records[0], known) === 0) {
+    throw new SourceError(
+      `${place(names)} is a header, but the lines above it could be rows. ` +
+        `Set skipLines to ${opening.line + names.line} if they are not, or else move the header to the top`,
+    );
   }
-  return true;
+  if (verdict === 'unclear' || (verdict === 'words' && settings.columns)) {
+    throw new SourceError(
+      `${place(records[0])} could be a header or a row. Set header to true or false, or skipLines if it is a title`,
+    );
+  }
+  return verdict !== 'row';
 }
 
 const NO_FIELDS = { names: [], minFields: 0 };
@@ -139,7 +165,7 @@ function nameFields(name: string, records: readonly RawRecord[], hasHeader: bool
       throw new SourceError(`${name} has ${plural(fields, 'field')} in a row, but columns names ${names.length}`);
     }
   } else if (hasHeader) {
-    names = records[0].cells.map((cell) => cell.trim());
+    names = records[0].cells.map((cell) => withoutFormula(cell.trim()));
   } else if (positionalNames.length > 0 && fits(positionalNames)) {
     names = positionalNames;
   } else {

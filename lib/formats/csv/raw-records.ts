@@ -2,7 +2,8 @@ import { Cell } from '../../rows/row-batch';
 import { CR, LF } from '../text/ascii';
 import { TextBatch } from '../text/text-batch';
 import { viewOf } from '../text/words';
-import { type Dialect, Fault, FieldSplitter } from './splitter';
+import { createSplitter } from './escaped-splitter';
+import { type Dialect, Fault } from './splitter';
 
 /** A spreadsheet may pad every row to its own widest. */
 const MAX_FIELDS = 16384;
@@ -30,7 +31,7 @@ let cellRoom: TextBatch | undefined;
 export function rawRecords(text: Buffer, dialect: Dialect, isWhole: boolean, count: number): RawRecord[] {
   if (!isWhole && !text.includes(dialect.lineEnd === 'cr' ? CR : LF)) return [];
   const batch = (cellRoom ??= new TextBatch(0, MAX_FIELDS));
-  const splitter = new FieldSplitter(dialect, batch, MAX_FIELDS);
+  const splitter = createSplitter(dialect, batch, MAX_FIELDS);
   const end = text.length;
   const bytes = Buffer.allocUnsafe(2 * end + 4);
   const view = viewOf(bytes);

@@ -1,11 +1,12 @@
 import type { CsvLayout } from './scanner';
 
 /** The lines that make bad rows a file of their own, which the same job reads as it read theirs. */
-export function csvRejectsHeader({ dialect, fieldNames, skipLines, allowsHeader }: CsvLayout): string {
+export function csvRejectsHeader({ dialect, fieldNames, nullTokens, skipLines, allowsHeader }: CsvLayout): string {
   const { delimiter, quote, escape, isPadded } = dialect;
   const write = (name: string): string => {
-    // Apostrophes are recognised as quotes when they are around every name.
-    const isPlain = quote === '"' && ![delimiter, quote, '\r', '\n'].some((special) => name.includes(special));
+    // Apostrophes as quotes, and R's NA, are recognised by the quotes around every name.
+    const hasSpecial = [delimiter, quote, '\r', '\n'].some((special) => name.includes(special));
+    const isPlain = quote === '"' && !hasSpecial && !nullTokens.includes('NA');
     if (isPlain || quote === 'none' || name === '') return name;
     const escaped =
       escape === 'double'

@@ -1,11 +1,13 @@
 import { SampleMisledError } from '../../job/errors';
 import { plural } from '../../job/units';
 import { Cell } from '../../rows/row-batch';
-import { CONTROL_Z, CR, LF, SPACE, TAB } from '../text/ascii';
+import { bomLength, CONTROL_Z, CR, LF, SPACE, TAB } from '../text/ascii';
 import type { Scanner } from '../text/scan';
 import { TextBatch } from '../text/text-batch';
 import type { TextWindow } from '../text/window';
-import { type Dialect, Fault, FieldSplitter } from './splitter';
+import { createSplitter } from './escaped-splitter';
+import { unwrapFormulas } from './formulas';
+import { type Dialect, Fault, type FieldSplitter } from './splitter';
 
 /** How the records of a CSV are read. */
 export interface CsvLayout {
@@ -17,6 +19,13 @@ export interface CsvLayout {
   readonly nullTokens: readonly string[];
   /** Text in a malformed record that suggests another way of quoting than the sample did. */
   readonly quotingSigns: readonly string[];
+  /** Text that the sample lacked, and that calls for another look at the whole file. */
+  readonly lateSign?: string;
+  /** Files that were joined end to end repeat their byte order mark and their header. */
+  readonly startsWithBom?: boolean;
+  readonly repeatedHeader?: string;
+  /** The columns whose values are written as `="007"`. */
+  readonly formulaColumns?: readonly number[];
   /** For the rejects: the lines that the job skips, and whether it allows a header. */
   readonly skipLines: number;
   readonly allowsHeader: boolean;
@@ -33,6 +42,7 @@ export class CsvScanner implements Scanner {
   private readonly splitter: FieldSplitter;
   private readonly maxFields: number;
   private readonly keepsEmptyRows: boolean;
+  private readonly header: Buffer | undefined;
   /** Where the last line of the window that holds anything ends; found when first needed. */
   private contentEnd = -1;
 
@@ -42,14 +52,16 @@ export class CsvScanner implements Scanner {
   ) {
     this.maxFields = layout.fieldNames.length;
     this.batch = new TextBatch(layout.fieldNames.filter((field) => field !== null).length, this.maxFields);
-    this.splitter = new FieldSplitter(layout.dialect, this.batch, this.maxFields, layout.nullTokens);
+    this.splitter = createSplitter(layout.dialect, this.batch, this.maxFields, layout.nullTokens);
     this.keepsEmptyRows = layout.nullTokens.includes('');
+    this.header = layout.repeatedHeader === undefined ? undefined : Buffer.from(layout.repeatedHeader);
   }
 
   scan(window: TextWindow, limit: number): number {
     const { bytes, view, end } = window;
     const { batch, splitter, maxFields } = this;
     const { width } = batch;
+    const startsWithBom = this.layout.startsWithBom === true;
     const endsWithCr = splitter.newline === CR;
     // A record with fewer filled fields may be a blank line.
     const surelyFilled = width === maxFields ? Math.min(width, 2) : Infinity;
@@ -58,7 +70,8 @@ export class CsvScanner implements Scanner {
     let at = window.start;
     while (at < limit && !batch.isFull) {
       const { spare } = batch;
-      const start = endsWithCr && bytes[at] === LF ? at + 1 : at;
+      let start = endsWithCr && bytes[at] === LF ? at + 1 : at;
+      if (startsWithBom) start += bomLength(bytes, start);
       let stop = splitter.split(bytes, view, start, end, batch.rowCount * width);
       const isPlain = splitter.fields === width && splitter.filled >= surelyFilled && splitter.fault === Fault.None;
       if (isPlain && stop < end) {
@@ -70,7 +83,17 @@ export class CsvScanner implements Scanner {
       }
       at = stop + 1;
     }
+    this.finishBatch(bytes.subarray(window.start, Math.min(at, end)));
     return Math.min(at, end);
+  }
+
+  private finishBatch(text: Buffer): void {
+    const { batch, layout } = this;
+    if (layout.isSampled && layout.lateSign && text.includes(layout.lateSign)) {
+      throw new SampleMisledError(`${this.name} has ${layout.lateSign}, which its first rows lack`);
+    }
+    if (this.header) batch.dropRecords(this.header);
+    for (const column of layout.formulaColumns ?? []) unwrapFormulas(batch, column);
   }
 
   /** Returns the position of the line end at which the record is taken to stop. */

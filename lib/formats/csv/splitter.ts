@@ -41,8 +41,8 @@ export class FieldSplitter {
   /** Only the first `maxFields` of a record are written to the batch. */
   constructor(
     dialect: Dialect,
-    private readonly batch: TextBatch,
-    private readonly maxFields: number,
+    protected readonly batch: TextBatch,
+    protected readonly maxFields: number,
     nullTokens: readonly string[] = [],
   ) {
     this.delimiter = dialect.delimiter.charCodeAt(0);
@@ -150,7 +150,7 @@ export class FieldSplitter {
     return (this.batch.spare = out);
   }
 
-  private isNullToken(bytes: Buffer, start: number, stop: number): boolean {
+  protected isNullToken(bytes: Buffer, start: number, stop: number): boolean {
     for (const token of this.nullTokens) {
       if (token.length !== stop - start) continue;
       let same = 0;

@@ -27,6 +27,7 @@ export async function tryQuotings(
   draft: CsvLayout,
   settings: ReadSettings,
   firstRow: FirstRow,
+  enclosedValues?: number,
 ): Promise<Trial> {
   const attempt = (dialect: Dialect) => {
     const quotingSigns = otherQuotings(dialect, settings).flatMap(({ signs }) => signs);
@@ -35,7 +36,10 @@ export async function tryQuotings(
   const first = await attempt(draft.dialect);
   for (const { dialect, signs } of otherQuotings(draft.dialect, settings)) {
     if (!signs.some((sign) => first.signsSeen.has(sign))) continue;
+    // Where quotes do enclose values, reading them as data would spoil those for the sake of a few bad rows.
+    if (dialect.quote === 'none' && (enclosedValues ?? 0) >= first.malformed) continue;
     const other = await attempt(dialect);
+    if (dialect.quote === 'none' && other.malformed > 0 && enclosedValues) continue;
     if (other.malformed * 2 <= first.malformed && other.rows > first.rows && !other.keepsDoubleQuotes) return other;
   }
   return first;
@@ -51,6 +55,8 @@ function otherQuotings(dialect: Dialect, settings: ReadSettings): { dialect: Dia
   }
   if (settings.quote === undefined && quote === '"') {
     others.push({ dialect: { ...dialect, quote: "'" }, signs: [`${delimiter}'`, `'${delimiter}`] });
+    // Many programs write tab-separated values with no quoting at all.
+    if (delimiter === '\t') others.push({ dialect: { ...dialect, quote: 'none', escape: 'double' }, signs: [quote] });
   }
   return others;
 }

@@ -70,7 +70,7 @@ export class RecordParser extends JsonSyntax {
         if (key !== undefined) previous.next = key;
         if ((at = this.colon(at)) === FAILED) return FAILED;
       }
-      if ((at = key === undefined ? this.value(at, depth) : this.cell(at, key, depth)) === FAILED) return FAILED;
+      if ((at = key === undefined ? this.skip(at, depth) : this.cell(at, key, depth)) === FAILED) return FAILED;
       previous = key ?? previous;
       if (bytes[at] !== COMMA) {
         at = this.space(at);
@@ -84,7 +84,8 @@ export class RecordParser extends JsonSyntax {
   protected cell(at: number, key: Key, depth: number): number {
     const { bytes, batch } = this;
     const first = bytes[at];
-    const next = first === QUOTE ? this.string(at) : this.value(at, depth);
+    let next = first === QUOTE ? this.string(at) : this.value(at, depth);
+    if (next === FAILED) next = this.nonFinite(at);
     if (next === FAILED || key.column === UNWANTED) return next;
     let kind: number = Cell.Exact;
     let stop = next;
@@ -116,6 +117,11 @@ export class RecordParser extends JsonSyntax {
     return this.hasEscapes
       ? JSON.parse(bytes.toString('utf8', start, stop))
       : bytes.toString('utf8', start + 1, stop - 1);
+  }
+
+  private skip(at: number, depth: number): number {
+    const next = this.value(at, depth);
+    return next === FAILED ? this.nonFinite(at) : next;
   }
 
   private isAt({ words, length }: Key, at: number): boolean {

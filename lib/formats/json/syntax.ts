@@ -31,6 +31,7 @@ const LETTER_U = 0x75;
 const TRUE = Buffer.from('true');
 const FALSE = Buffer.from('false');
 const NULL = Buffer.from('null');
+const NON_FINITE = ['NaN', 'Infinity', '-Infinity'].map((word) => Buffer.from(word));
 const QUOTES = QUOTE * 0x01010101;
 const BACKSLASHES = BACKSLASH * 0x01010101;
 const SPACES = SPACE * 0x01010101;
@@ -131,7 +132,20 @@ export class JsonSyntax {
     if (first === QUOTE) return this.string(at);
     if (isDigit(first) || first === MINUS) return this.number(at);
     const word = first === LETTER_T ? TRUE : first === LETTER_F ? FALSE : first === LETTER_N ? NULL : undefined;
-    if (!word) return this.fail(at, 'expected a value');
+    return word ? this.word(at, word) : this.fail(at, 'expected a value');
+  }
+
+  /** For a value that failed: Python writes floats that JSON has no number for as bare words. */
+  protected nonFinite(at: number): number {
+    const { bytes } = this;
+    const word = NON_FINITE.find(
+      ([first, second]) => bytes[at] === first && (first !== MINUS || bytes[at + 1] === second),
+    );
+    return word ? this.word(at, word) : FAILED;
+  }
+
+  private word(at: number, word: Buffer): number {
+    const { bytes } = this;
     for (let letter = 1; letter < word.length; letter++) {
       if (bytes[at + letter] !== word[letter]) return this.fail(at + letter, 'expected a value');
     }

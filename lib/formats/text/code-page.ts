@@ -3,7 +3,8 @@ import { SourceError } from '../../job/errors';
 import { loadIconv, UTF8 } from './encoding';
 
 const WESTERN = 'windows-1252';
-const SUGGESTIONS = [WESTERN, 'windows-1250', 'windows-1251', 'macintosh', 'cp850', 'shift_jis', 'gbk'];
+const CENTRAL = 'windows-1250';
+const SUGGESTIONS = [WESTERN, CENTRAL, 'windows-1251', 'macintosh', 'cp850', 'shift_jis', 'gbk'];
 const MAX_WORDS = 5000;
 const MAX_WORD_BYTES = 200;
 /** The share of odd words that a Western file may have: brand names, old damage. */
@@ -20,8 +21,20 @@ const ODD_SPELLINGS = [
   // Turkish, Czech and Polish, whose letters fall on Icelandic, Italian and Spanish ones.
   /ý$|ý.*ý|.þ$|[aeiouý]þ[^aeiouáéíóúöæ]|^Ý|ÿ$|ì\p{L}|^[èÈ]\p{L}[^aeiou]*[aiou]|è[aiouáí]|ù\p{L}|ñ[^aeiouáéíóú]|ñ$|œ[^ui]/u,
   // Hungarian, Romanian, and the Macintosh.
-  /õ(?!e)|\p{L}º\p{Ll}|[^\P{L}aeiouäö]š[^aeiou]/u,
+  /õ(?!e)|\p{L}º\p{Ll}|[^\P{L}aeiouäö]š[^aeiou]|û[bgjksvz]|[^\P{L}dorm]û$|ã[^\P{L}eiosz]/u,
+  // The č, ć, đ, ę, ň and ř of Slavic languages.
+  /[ai]è$|èk|èn[iíý]|^È(?![rvz]e)\p{Ll}|[aeiou]æ$|iæ[^rt]|^Æ[iou]|^Ð\p{Ll}|zê[^n]|iê$|ê[dgk]|zeò|aò/u,
+  /^([BKPTbkpt]|[Ss]t)øe\p{L}|[aeiou]ø[aeiou]|aø$/u,
 ];
+/** A far smaller share is too much where the odd words are sound ones in a neighbouring code page. */
+const NEIGHBOUR_SHARE = 0.02;
+/** The same in both code pages, but common only in Central Europe. */
+const CENTRAL_LETTERS = /[šžý]/i;
+const SOUND_WORD = /^(\p{Lu}?\p{Ll}{2,}|\p{Lu}{3,})$/u;
+/** Western text that is valid UTF-8 by chance, such as „Fuß“ and CAFÉ®. */
+const CHANCE_UTF8 = /^[A-Za-z]+[ßÉ][\x85\x92-\x94\xa0\xab\xae\xbb][A-Za-z]*$/;
+/** No code page forms this many bytes of UTF-8 by chance. */
+const SURE_UTF8 = /[\x80-\xff]{8}/;
 
 /** Code pages of other scripts. Text in one has only that script's words, and its commonest letters in this share. */
 const SCRIPTS = [
@@ -54,17 +67,31 @@ function looksWestern(word: string): boolean {
   );
 }
 
+/** Each word is given as Windows-1252 and Windows-1250 read it. */
+function mayBeCentral(words: readonly (readonly [string, string])[]): boolean {
+  const differing = words.filter(([western, central]) => western !== central && SOUND_WORD.test(central));
+  const odd = differing.filter(([western]) => !looksWestern(western));
+  const telling = words.filter(([western]) => CENTRAL_LETTERS.test(western) && !/[ðþ]/i.test(western));
+  return odd.length > words.length * NEIGHBOUR_SHARE || (differing.length > 0 && telling.length > words.length / 5);
+}
+
 const isWordByte = (byte: number): boolean => byte >= 0x80 || ((byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a);
 
 /** Decides between UTF-8 and a legacy code page from the words that are not ASCII. */
 export class CodePageSurvey {
   private utf8Words = 0;
   private otherWords = 0;
+  private hasSureUtf8 = false;
   private readonly examples = new Set<string>();
   private held: Buffer = Buffer.alloc(0);
 
   get isAllAscii(): boolean {
     return this.utf8Words + this.otherWords === 0;
+  }
+
+  /** Other encodings seldom form valid UTF-8 by chance, so a file with much of it is UTF-8 with some damaged rows. */
+  get isUtf8(): boolean {
+    return this.hasSureUtf8 || this.utf8Words >= this.otherWords / 2;
   }
 
   /** A word that the chunk ends in waits for the next chunk, unless `isLast`. */
@@ -80,13 +107,14 @@ export class CodePageSurvey {
   }
 
   async decide(name: string): Promise<string> {
-    // Other encodings seldom form valid UTF-8 by chance, so such a file is UTF-8 with some damaged rows.
-    if (this.utf8Words >= this.otherWords / 2) return UTF8;
+    if (this.isUtf8) return UTF8;
     const iconv = await loadIconv();
     const words = [...this.examples].map((word) => Buffer.from(word, 'latin1'));
     const odd = words.filter((word) => !looksWestern(iconv.decode(word, WESTERN)));
+    const latin = words.map((word) => [iconv.decode(word, WESTERN), iconv.decode(word, CENTRAL)] as const);
+    const isWestern = odd.length <= words.length * ODD_SHARE && !mayBeCentral(latin);
     // A mixture of the two has no right reading. As UTF-8 its other rows are refused, not garbled.
-    if (odd.length <= words.length * ODD_SHARE) return this.utf8Words === 0 ? WESTERN : UTF8;
+    if (isWestern) return this.utf8Words === 0 ? WESTERN : UTF8;
     const fitting = SCRIPTS.filter((script) =>
       fitsScript(
         words.map((word) => iconv.decode(word, script.page)),
@@ -94,7 +122,7 @@ export class CodePageSurvey {
       ),
     );
     if (fitting.length === 1) return fitting[0].page;
-    const example = odd.find((word) => word.length > 3) ?? odd[0];
+    const example = odd.find((word) => word.length > 3) ?? odd.at(0) ?? words[latin.findIndex(([a, b]) => a !== b)];
     const readings = SUGGESTIONS.map((page) => `${JSON.stringify(iconv.decode(example, page))} in ${page}`);
     throw new SourceError(
       `${name} is not valid UTF-8, and its code page is not certain: one word reads ${readings.join(', ')}. ` +
@@ -104,13 +132,16 @@ export class CodePageSurvey {
 
   private addWords(text: Buffer): void {
     const isValid = isUtf8(text);
+    if (isValid && this.hasSureUtf8) return;
     for (let at = 0; at < text.length; at++) {
       if (text[at] < 0x80) continue;
       let start = at;
       while (start > 0 && isWordByte(text[start - 1])) start--;
       while (at < text.length && isWordByte(text[at])) at++;
       if (isValid || isUtf8(text.subarray(start, at))) {
-        this.utf8Words++;
+        const word = this.hasSureUtf8 ? '' : text.toString('latin1', start, Math.min(at, start + MAX_WORD_BYTES));
+        if (!CHANCE_UTF8.test(word)) this.utf8Words++;
+        this.hasSureUtf8 ||= SURE_UTF8.test(word);
       } else {
         this.otherWords++;
         const end = Math.min(at, start + MAX_WORD_BYTES);

@@ -2,6 +2,7 @@ import type { Transform } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
 import zlib from 'node:zlib';
+import type { XXHashAPI } from 'xxhash-wasm';
 import { codeOf, messageOf, SourceError } from '../../job/errors';
 import { KIB, MIB } from '../../job/units';
 import type { SourceFile } from '../source-file';
@@ -47,7 +48,7 @@ async function* unzstd(chunks: AsyncIterable<Buffer>, isPrefix: boolean, damaged
         const finishFlush = 0; // ZSTD_e_continue: the frames are already checked for their ends.
         yield* through(createZstdDecompress({ ...STREAM_OPTIONS, finishFlush }), frames.blocks(), damaged);
       } else {
-        yield* unzstdInJavaScript(frames.blocks(), isPrefix, damaged);
+        yield* unzstdInJavaScript(frames, damaged);
       }
     }
   } finally {
@@ -55,15 +56,18 @@ async function* unzstd(chunks: AsyncIterable<Buffer>, isPrefix: boolean, damaged
   }
 }
 
-/** Node 20 has no zstd of its own. */
-async function* unzstdInJavaScript(
-  blocks: AsyncIterable<Buffer>,
-  isPrefix: boolean,
-  damaged: Damaged,
-): AsyncGenerator<Buffer> {
+let xxhash: Promise<XXHashAPI> | undefined;
+const loadXxhash = () => (xxhash ??= import('xxhash-wasm').then((module) => module.default()));
+
+/** Reads one frame on Node 20, which has no zstd of its own. This decoder leaves the checksum to its caller. */
+async function* unzstdInJavaScript(frames: ZstdFrames, damaged: Damaged): AsyncGenerator<Buffer> {
   const { Decompress } = await import('fzstd');
+  const hash = (await loadXxhash()).create64();
   const output: Buffer[] = [];
-  const decoder = new Decompress((data) => output.push(Buffer.from(data)));
+  const decoder = new Decompress((data) => {
+    hash.update(data);
+    output.push(Buffer.from(data));
+  });
   const push = (block: Buffer, isLast: boolean) => {
     try {
       decoder.push(block, isLast);
@@ -71,12 +75,15 @@ async function* unzstdInJavaScript(
       throw damaged(error);
     }
   };
-  for await (const block of blocks) {
+  for await (const block of frames.blocks()) {
     push(block, false);
     yield* output.splice(0);
   }
   // The decoder holds back a very short frame until it is told that nothing follows.
-  if (!isPrefix) push(Buffer.alloc(0), true);
+  if (frames.isComplete) push(Buffer.alloc(0), true);
+  if (frames.checksum !== undefined && frames.checksum !== Number(BigInt.asUintN(32, hash.digest()))) {
+    throw damaged('its checksum does not match');
+  }
   yield* output;
 }
 

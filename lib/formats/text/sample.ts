@@ -71,12 +71,14 @@ export async function sampleText(source: ByteSource, stored: Buffer, options: In
   let isEncodingOpen = false;
   if (encoding === undefined) {
     refuseBinary(name, unpacked);
-    const survey = new CodePageSurvey();
-    if (thorough && !isWhole) {
+    let survey = new CodePageSurvey();
+    survey.add(unpacked, isWhole);
+    // Any bytes read as some text in a code page, so no reader could notice a later part that is in another encoding.
+    if (!isWhole && (thorough || !survey.isUtf8)) {
+      survey = new CodePageSurvey();
       for await (const chunk of readUnpacked()) survey.add(chunk, false);
       survey.add(Buffer.alloc(0), true);
     } else {
-      survey.add(unpacked, isWhole);
       isEncodingOpen = !isWhole && survey.isAllAscii;
     }
     encoding = await survey.decide(name);

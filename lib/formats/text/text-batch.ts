@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { MalformedRecord, RowBatch } from '../../rows/row-batch';
-import { CR, LF } from './ascii';
+import { bomLength, CR, LF } from './ascii';
 import type { TextWindow } from './window';
 
 const CELLS_PER_BATCH = 64 * 1024;
@@ -77,10 +77,35 @@ export class TextBatch implements RowBatch {
         this.addMalformed(this.lines[row], start, end, `the text ${fault}`, column);
         continue;
       }
-      for (const cells of [kinds, starts, ends]) cells.copyWithin(this.rowCount * width, base, base + width);
-      this.addRow(this.lines[row], start, end);
+      this.keepRow(row);
     }
     this.malformed.sort((a, b) => a.line - b.line);
+  }
+
+  /** Drops the rows that are exactly this text, but for a byte order mark and the line end. */
+  dropRecords(text: Buffer): void {
+    const count = this.rowCount;
+    let row = 0;
+    while (row < count && !this.isRecord(row, text)) row++;
+    for (this.rowCount = row; row < count; row++) if (!this.isRecord(row, text)) this.keepRow(row);
+  }
+
+  private isRecord(row: number, text: Buffer): boolean {
+    const { bytes } = this;
+    let start = this.recordStarts[row];
+    const extra = this.recordEnds[row] - start - text.length;
+    if (extra < 0 || extra > 4) return false;
+    start += bomLength(bytes, start);
+    for (let at = 0; at < text.length; at++) if (bytes[start + at] !== text[at]) return false;
+    const rest = this.recordEnds[row] - start - text.length;
+    return rest === 0 || (rest === 1 && bytes[start + text.length] === CR);
+  }
+
+  /** Moves a later row up to be the next one. */
+  private keepRow(row: number): void {
+    const { width, kinds, starts, ends } = this;
+    for (const cells of [kinds, starts, ends]) cells.copyWithin(this.rowCount * width, row * width, (row + 1) * width);
+    this.addRow(this.lines[row], this.recordStarts[row], this.recordEnds[row]);
   }
 
   private allocate(rows: number): void {

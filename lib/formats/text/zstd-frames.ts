@@ -12,6 +12,9 @@ const SKIP_STEP_BYTES = 65536;
  * or notice a missing end, and either would lose rows silently. Single blocks also bound what one step can expand to.
  */
 export class ZstdFrames {
+  /** Whether `blocks` reached the end of its frame, and the checksum that it found there. */
+  isComplete = false;
+  checksum: number | undefined;
   private readonly window: TextWindow;
 
   constructor(
@@ -42,6 +45,8 @@ export class ZstdFrames {
 
   /** The bytes of one frame, a block at a time. */
   async *blocks(): AsyncGenerator<Buffer> {
+    this.isComplete = false;
+    this.checksum = undefined;
     const flags = (await this.peek(5))?.[4];
     if (flags === undefined) return;
     const isSingleSegment = (flags >> 5) & 1;
@@ -58,6 +63,8 @@ export class ZstdFrames {
       const size = ((header >> 1) & 3) === RLE_BLOCK ? 1 : header >> 3;
       const block = await this.take(prefix + 3 + size + (isLast ? checksumBytes : 0));
       if (!block) return;
+      this.isComplete = isLast;
+      if (isLast && checksumBytes) this.checksum = block.readUInt32LE(block.length - checksumBytes);
       yield block;
     }
   }
