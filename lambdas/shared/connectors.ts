@@ -1,3 +1,5 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { type Connector, fromIam, fromSecret } from '../../lib/postgres/connection';
 import { deployment, optionalSetting, setting } from './deployment';
 
@@ -9,6 +11,22 @@ function server() {
     database: optionalSetting('database'),
     tls: setting('tls') as 'verify' | 'require' | 'off',
     ca: deployment().certificateAuthority,
+  };
+}
+
+/** The built-in list lacks the RDS authorities of newer regions, GovCloud and China. Lambda's runtime has its region's. */
+function trustingRuntime(connector: Connector): Connector {
+  const path = join(process.env.LAMBDA_RUNTIME_DIR ?? '/var/runtime', 'ca-cert.pem');
+  if (deployment().certificateAuthority || !existsSync(path)) return connector;
+  const authorities = readFileSync(path, 'utf8');
+  return {
+    ...connector,
+    async login() {
+      const login = await connector.login();
+      const { ssl } = login.config;
+      if (typeof ssl !== 'object' || !ssl.ca) return login;
+      return { ...login, config: { ...login.config, ssl: { ...ssl, ca: [ssl.ca, authorities].flat() } } };
+    },
   };
 }
 
@@ -28,6 +46,6 @@ function createLoaderConnector(): Connector {
 let cached: Connector | undefined;
 
 /** Kept between invocations, and with it the secret. */
-export const loaderConnector = (): Connector => (cached ??= createLoaderConnector());
+export const loaderConnector = (): Connector => (cached ??= trustingRuntime(createLoaderConnector()));
 
-export const adminConnector = (): Connector => fromSecret(setting('adminSecret'), server());
+export const adminConnector = (): Connector => trustingRuntime(fromSecret(setting('adminSecret'), server()));
