@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import dns from 'node:dns';
 import pg from 'pg';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { installAwsS3 } from '../local-aws/aws-s3-stand-in';
@@ -62,4 +63,15 @@ test('deleting the stack runs nothing', async () => {
   const { database, run } = await prepare({ setupSql: 'create table a (id int)' });
   await run('Delete');
   expect(await database.rows(`select to_regclass('a')`)).toEqual([[null]]);
+});
+
+test("waits for a new cluster's name to resolve", async () => {
+  const { database, run } = await prepare({ setupSql: 'create table a (id int)' });
+  vi.stubEnv('PGSLUICE_HOST', 'localhost');
+  const unknown = Object.assign(new Error('getaddrinfo ENOTFOUND localhost'), { code: 'ENOTFOUND' });
+  const lookup = vi.spyOn(dns, 'lookup').mockImplementationOnce((...args) => process.nextTick(args.at(-1), unknown));
+  onTestFinished(() => lookup.mockRestore());
+  await run('Create');
+  expect(lookup.mock.calls[0][0]).toBe('localhost');
+  expect(await database.rows(`select to_regclass('a')::text`)).toEqual([['a']]);
 });
