@@ -10,7 +10,7 @@ import type { Invocation } from './invocation';
 const isUnreachable = (checks: readonly Diagnosis[]) => checks.some(({ check, ok }) => check === 'connection' && !ok);
 
 /** A worker must connect to learn that the budget is spent, so only the cap on workers keeps the headroom free. */
-async function checkWorkerCap({ database }: Engine, { pool }: Job): Promise<Diagnosis> {
+async function checkWorkerCap({ database }: Engine, { pool }: Partial<Job>): Promise<Diagnosis> {
   const sql = `select (${budgetSql(pool)}) as budget`;
   const { rows } = await database.transaction((client) => client.query<{ budget: number }>(sql), { seat: false });
   const [cap, budget] = [Number(setting('maxConnections')), Number(rows[0].budget)];
@@ -20,9 +20,12 @@ async function checkWorkerCap({ database }: Engine, { pool }: Job): Promise<Diag
 
 export async function doctor(event: WorkerEvents['doctor'], invocation: Invocation) {
   const { jobs = {} } = deployment();
+  const chosen: [string, Partial<Job>][] =
+    event.job === undefined ? Object.entries(jobs) : [[event.job, namedEntry(jobs, event.job, 'job')]];
+  // A stack that only exports still has a connection to check.
+  if (chosen.length === 0) chosen.push(['(exports)', {}]);
   const diagnoses: JobDiagnosis[] = [];
-  for (const name of event.job === undefined ? Object.keys(jobs) : [event.job]) {
-    const job = namedEntry(jobs, name, 'job');
+  for (const [name, job] of chosen) {
     const checks = await invocation.withEngine(name, job, async (engine) => {
       const found = await diagnose(engine, job);
       return isUnreachable(found) ? found : [...found, await checkWorkerCap(engine, job)];

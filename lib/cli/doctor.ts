@@ -1,16 +1,23 @@
 import { existsSync } from 'node:fs';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { DEFAULT_CONFIG_PATH, readConfig } from '../job/config';
+import { UsageError } from '../job/errors';
 import type { Job } from '../job/job';
 import { parseJob } from '../job/schema';
 import { diagnose, type Diagnosis } from '../pipeline';
 import { localEngine, type LocalSetup } from '../pipeline/local/engine';
+import { diagnoseStack } from './deployed/doctor';
+import { type StackOptions, withStackLocation } from './deployed/stack';
 import { addConnectionFlags, type JobFlags, jobFrom, list } from './job-flags';
 import { columns, EXIT, print, printJson } from './terminal';
 
 type Flags = JobFlags &
-  Omit<LocalSetup, 'settings'> & { readonly stack?: string | true; readonly loader?: string; readonly json?: boolean };
+  Omit<LocalSetup, 'settings'> &
+  Omit<StackOptions, 'stack'> & { readonly stack?: string | true; readonly json?: boolean };
 type Result = { readonly job?: string; readonly checks: readonly Diagnosis[] };
+
+/** A stack checks its own database and jobs, and would pass over these. */
+const LOCAL_FLAGS = ['db', 'secret', 'workFolder', 'table', 'mode', 'key'];
 
 /** The job that the flags name, else every job of the config, else the database alone. */
 function jobsToCheck(flags: JobFlags): [string | undefined, Partial<Job>][] {
@@ -31,11 +38,10 @@ async function diagnoseHere({ db, secret, workFolder, ...flags }: Flags): Promis
   return results;
 }
 
-async function run({ stack, loader, json, ...flags }: Flags): Promise<void> {
+async function run({ stack, loader, region, json, ...flags }: Flags): Promise<void> {
+  if (!stack && (loader ?? region)) throw new UsageError('--loader and --region go with --stack');
   const results = stack
-    ? await (
-        await import('./deployed/doctor')
-      ).diagnoseStack({ ...flags, loader, stack: stack === true ? undefined : stack })
+    ? await diagnoseStack({ ...flags, loader, region, stack: stack === true ? undefined : stack })
     : await diagnoseHere(flags);
   if (results.some(({ checks }) => checks.some(({ ok }) => !ok))) process.exitCode = EXIT.failed;
   if (json) return printJson(results);
@@ -50,7 +56,7 @@ async function run({ stack, loader, json, ...flags }: Flags): Promise<void> {
 }
 
 export function register(program: Command): void {
-  addConnectionFlags(
+  const command = addConnectionFlags(
     program.command('doctor').description('check the connection, TLS, grants, key index, aws_s3 and PostGIS'),
   )
     .option('--job <name>', 'check this job (default: every job in the config)')
@@ -58,8 +64,7 @@ export function register(program: Command): void {
     .option('--table <name>', 'check this table')
     .option('--mode <mode>', 'the mode to check the table for')
     .option('--key <a,b>', 'the key to check the table for', list)
-    .option('--stack [name]', "run the checks inside the deployed stack's VPC")
-    .option('--loader <id>', 'which loader, where the stack has several')
     .option('--json', 'print the checks as JSON')
-    .action(run);
+    .addOption(new Option('--stack [name]', "run the checks inside the deployed stack's VPC").conflicts(LOCAL_FLAGS));
+  withStackLocation(command).action(run);
 }

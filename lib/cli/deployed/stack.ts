@@ -18,11 +18,14 @@ export interface DeployedLoader {
   readonly outputs: Record<Exclude<OutputName, 'ExportStateMachineArn'>, string> & { ExportStateMachineArn?: string };
 }
 
-export const withStackOptions = (command: Command): Command =>
+export const withStackLocation = (command: Command): Command =>
   command
-    .option('--stack <name>', `the CloudFormation stack (default: the config's, else ${DEFAULT_STACK_NAME})`)
     .option('--loader <id>', "the construct's id, where the stack has several loaders")
-    .option('--region <region>', "the stack's region (default: the config's, else your AWS profile's)")
+    .option('--region <region>', "the stack's region (default: the config's, else your AWS profile's)");
+
+export const withStackOptions = (command: Command): Command =>
+  withStackLocation(command)
+    .option('--stack <name>', `the CloudFormation stack (default: the config's, else ${DEFAULT_STACK_NAME})`)
     .option('--config <path>', `the config that names the stack (default: ${DEFAULT_CONFIG_PATH})`);
 
 function locate({ stack, region, config }: StackOptions) {
