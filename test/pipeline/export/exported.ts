@@ -30,7 +30,6 @@ export async function roundTrip(database, options, loadOptions = {}) {
     table: 'back',
     waitForSuccess: true,
     force: true,
-    nullTokens: [''],
     ...loadOptions,
   });
   const rowsOf = async (table) => (await database.rows(`select r::text from ${table} r order by 1`)).flat();
