@@ -25,10 +25,17 @@ export function budgetSql({ budget, headroom }: PoolSettings = {}): string {
     )) as budget`;
 }
 
+/** The seats taken, and the connections that are between two transactions and about to want theirs back. */
+const IN_USE = `
+  (select count(*) from pg_locks where locktype = 'advisory' and classid = ${SEAT_LOCKS} and objsubid = 2
+     and database = (select oid from pg_database where datname = current_database()))
+  + (select count(*) from pg_stat_activity where application_name = ${literal(APPLICATION_NAME)} and datname = current_database()
+       and state = 'idle' and state_change > now() - interval '1 s')`;
+
 /** Takes one seat of the budget until the transaction ends, and answers `seated`. A dead client frees its seat. */
-export function takeSeatSql(settings?: PoolSettings): string {
+export function takeSeatSql(settings: PoolSettings | undefined, isNewConnection: boolean): string {
   return `
-    select exists (
-      select from generate_series(1, (${budgetSql(settings)})) seat where pg_try_advisory_xact_lock(${SEAT_LOCKS}, seat)
-    ) as seated`;
+    select case when ${isNewConnection ? IN_USE : 0} >= budget then false else exists (
+      select from generate_series(1, budget) seat where pg_try_advisory_xact_lock(${SEAT_LOCKS}, seat)
+    ) end as seated from (${budgetSql(settings)}) allowed`;
 }

@@ -91,7 +91,7 @@ export class Database {
 
   /** One transaction, with no retry. */
   async attempt<T>(work: (client: Client) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
-    const { client, role } = await this.pool.connect();
+    const { client, role, endTurn } = await this.pool.connect();
     const socket = client.connection.stream as Socket;
     const silentSeconds = this.settings.socketTimeoutSeconds ?? 0;
     const onSilence = () =>
@@ -102,10 +102,11 @@ export class Database {
       const opening = [
         begin,
         ...this.sessionSql(role),
-        seat ? takeSeatSql(this.settings.pool) : 'select true as seated',
+        seat ? takeSeatSql(this.settings.pool, Boolean(endTurn)) : 'select true as seated',
       ];
       const answers = (await client.query(opening.join(';\n'))) as unknown as pg.QueryResult<{ seated: boolean }>[];
       if (!answers.at(-1)?.rows[0].seated) throw new BusyError('other loads are using the whole connection budget');
+      endTurn?.();
       const result = await work(client);
       // COMMIT of an aborted transaction raises nothing.
       if ((await client.query('commit')).command !== 'COMMIT') throw new TargetError('the transaction was rolled back');
@@ -116,6 +117,7 @@ export class Database {
       // Closing rolls back in any state, even halfway through a COPY, and frees the connection while we wait.
       client.release(true);
       socket.destroy();
+      endTurn?.();
       throw error;
     }
   }

@@ -3,6 +3,7 @@ import { codeOf, messageOf, RetryableLoadError, TargetError } from '../../job/er
 import type { PoolSettings } from '../../job/job';
 import { describeFault, isLoginRefused, isPassing } from '../faults';
 import type { Connector, Login } from './connector';
+import { awaitTurn } from './doorway';
 
 export const APPLICATION_NAME = 'pgsluice';
 export const DEFAULT_POOL_SIZE = 20;
@@ -23,6 +24,27 @@ function connectionFailure(cause: unknown, { host, port }: pg.ClientConfig): unk
   return new TargetError(`${place}: ${reason}${hint}`, { cause });
 }
 
+/** When pg itself gives up a login, as for want of a password, it leaves the socket open, which holds the process. */
+class ClosingClient extends pg.Client {
+  constructor(config?: pg.ClientConfig) {
+    super(config);
+    const connect = this.connect.bind(this);
+    // The pool uses only the form with a callback.
+    this.connect = ((done: (error?: Error | null) => void) =>
+      connect((error?: Error | null) => {
+        if (error) this.connection.stream.destroy();
+        done(error);
+      })) as pg.Client['connect'];
+  }
+}
+
+export interface Connection {
+  readonly client: pg.PoolClient;
+  readonly role?: string;
+  /** Set for a newly opened connection: to be called once it has a seat of the budget, or is closed. */
+  readonly endTurn?: () => void;
+}
+
 /** A pg pool that follows its connector's credentials. */
 export class ConnectionPool {
   private current?: Promise<{ pool: pg.Pool; login: Login }>;
@@ -34,15 +56,18 @@ export class ConnectionPool {
     private readonly settings: PoolSettings = {},
   ) {}
 
-  async connect(): Promise<{ client: pg.PoolClient; role?: string }> {
+  async connect(): Promise<Connection> {
     const usedFallback = this.usesFallback;
     const { pool, login } = await (this.current ??= this.open()).catch((error: unknown) => {
       this.current = undefined;
       throw error;
     });
+    const isAtHand = pool.idleCount > pool.waitingCount || pool.totalCount >= pool.options.max;
+    const endTurn = isAtHand ? undefined : await awaitTurn(`${login.config.host}:${login.config.port}`);
     try {
-      return { client: await pool.connect(), role: login.role };
+      return { client: await pool.connect(), role: login.role, endTurn };
     } catch (error) {
+      endTurn?.();
       const wrongTransport = login.config.ssl ? /does not support SSL/ : /no encryption|SSL off|(SSL|TLS) required/;
       if (!usedFallback && login.fallbackSsl !== undefined && wrongTransport.test(messageOf(error))) {
         this.usesFallback = true;
@@ -66,6 +91,7 @@ export class ConnectionPool {
     const login = await this.connector.login();
     const pool = new pg.Pool({
       ...login.config,
+      Client: ClosingClient,
       ssl: this.usesFallback ? login.fallbackSsl : login.config.ssl,
       application_name: APPLICATION_NAME,
       keepAlive: true,
