@@ -21,7 +21,7 @@ export type Config = z.infer<typeof configSchema>;
 /** Editors on Windows save with a byte order mark, and PowerShell as UTF-16. */
 function decode(bytes: Buffer): string {
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
 }
 
 export function readConfig(path = DEFAULT_CONFIG_PATH): Config {
@@ -31,6 +31,8 @@ export function readConfig(path = DEFAULT_CONFIG_PATH): Config {
     document = parse(decode(readFileSync(path)), { merge: true, stringKeys: true });
   } catch (cause) {
     if (codeOf(cause) === 'ENOENT') throw new UsageError(`${path} does not exist; pgsluice init writes one`, { cause });
+    if (codeOf(cause) === 'ERR_ENCODING_INVALID_ENCODED_DATA')
+      throw new UsageError(`${path} is not UTF-8; save it as UTF-8`, { cause });
     const hint = cause instanceof YAMLParseError ? '\nPut quotes around a value that holds ": " or " #".' : '';
     throw new UsageError(`${path}: ${messageOf(cause).trimEnd()}${hint}`, { cause });
   }

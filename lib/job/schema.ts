@@ -14,7 +14,7 @@ const seconds = z.number().positive().max(2_000_000);
 const scalar = z.union([z.string(), z.number(), z.boolean()]);
 const stringOrNumber = z.union([z.string(), z.number()]);
 // YAML reads `filter: true` and `one: 1` as a boolean and a number, which are SQL all the same.
-const sql = z.union([name, z.number(), z.boolean()]).transform(String);
+const sql = z.union([name, z.number(), z.boolean()], 'expected an SQL expression').transform(String);
 
 export const sizeSchema = stringOrNumber.refine((size) => parseSize(size), 'expected a size such as 64MiB');
 export const tableSchema = name.refine(parseTableName, 'expected name or schema.name; quote a part that holds a dot');

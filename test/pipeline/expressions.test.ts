@@ -34,6 +34,14 @@ test('expressions see typed columns, folders, lookups, earlier names, the object
   ]);
 });
 
+test('a column that derive rewrites is read as its declared type', async () => {
+  const db = await testDatabase('create table t (day date)');
+  await mustLoad(db, 'day\n2024/032\n', { columnTypes: { day: 'text' }, derive: { day: "to_date(day, 'YYYY/DDD')" } });
+  expect(await db.rows('select day::text from t')).toEqual([['2024-02-01']]);
+  const job = { rules: [{ name: 'R', when: 'true' }], quality: { flagColumn: 'nope' } };
+  expect(await failureOf(db, 'day\n2024-01-01\n', job)).toMatch(/quality.flagColumn: public.t has no column nope/);
+});
+
 test('rules flag in order, NULL passes, and the report counts them', async () => {
   const db = await testDatabase('create table t (id int, v real, flag text, why text)');
   const job = {
@@ -89,6 +97,9 @@ test.for([
   [{ derive: { a: 'id +' } }, /^job j: derive.a: syntax error/],
   [{ derive: { a: 'b', b: 'id' } }, /^job j: derive.a: column "b" does not exist/],
   [{ derive: { a: '1); drop table t; select (1' } }, /^job j: derive.a: /],
+  [{ derive: { a: 'generate_series(1, 2)' } }, /^job j: derive.a: set-returning functions are not allowed, as/],
+  [{ derive: { a: 'sum(id) over ()' } }, /^job j: derive.a: window functions are not allowed, as/],
+  [{ derive: { id: 'current_date' } }, /^job j: derive.id: cannot cast type date to integer/],
   [{ filter: 'id' }, /^job j: filter: .*boolean/],
   [{ rules: [{ name: 'R', column: 'nope', max: 1 }] }, /^job j: rules.R: there is no column/],
   [{ lookups: { x: { by: 'id', values: { one: 1 } } } }, /^job j: lookups.x: invalid input/],

@@ -38,6 +38,14 @@ describe.skipIf(!hasPostgis)('geometry', () => {
     expect(await shapes(db)).toEqual([projected, asGiven]);
   });
 
+  test('a derived geometry is placed and checked like one that is read', async () => {
+    const db = await database('g geometry(Point, 3857), h geography');
+    const job = { srid: 4326, derive: { g: 'st_makepoint(id, 0)', h: "format('POINT(0 %s)', id)" } };
+    await mustLoad(db, 'id\n1\n', job);
+    expect(await shapes(db)).toEqual(['SRID=3857;POINT(111319.5 0)']);
+    expect(await failureOf(db, 'id\n100\n', job)).toMatch(/line 2, column h: .*not longitude and latitude/);
+  });
+
   test('an invalid geometry is a bad row, never NULL', async () => {
     const db = await database('g geography(Point)');
     const bad = [

@@ -31,8 +31,8 @@ async function throughOwnStage(work: ChunkWork): Promise<Committed> {
     const file = files.get(number);
     return file ? { place, url: file.origin.url, firstLine: file.source.firstLine } : [];
   });
-  const shape = await compileShape(client, { ...plan, origins });
   const table = await readTable(client, plan.table);
+  const shape = await compileShape(client, { ...plan, origins, table });
   const script = new MergeScript({
     ...plan,
     loadId: load.id,

@@ -14,7 +14,7 @@ import type { PlannedFile } from '../load-plan';
 import { runSetup } from '../setup';
 import { possibleInputs } from './destination';
 import type { InspectedFile } from './inspect';
-import { addsColumns, type Destination, mapFolder } from './mapping';
+import { addsColumns, type Destination, knownInputs, mapFolder } from './mapping';
 
 export interface Columns {
   /** The table as it will be once `setupSql` has run. */
@@ -57,7 +57,7 @@ async function typedInputs(
       files.map((file) => file.origin),
     );
   const inferred = inferredTypes(destination, files);
-  const known = [...(destination.table?.columns ?? []), ...destination.declared];
+  const known = knownInputs(destination);
   const described = new Map<string, SqlType>();
   for (const typeName of new Set(inferred.values())) {
     if (
@@ -101,15 +101,15 @@ function setupSqlFor(destination: Destination, name: TableName, inputs: readonly
 function refined(destination: Destination, table: Table, input: Input, isInEveryFile: boolean): Input {
   const { job } = destination;
   const column = table.columns.find(({ name }) => name === input.name);
-  const type = column?.type ?? input.type;
+  const type = computesColumns(job) ? input.type : (column?.type ?? input.type);
   const isFinal = !computesColumns(job) && isInEveryFile;
   const key = keyOf(job, table);
   const isKey = Boolean(key?.columns.includes(input.name) && !key.nullsAreEqual);
   return {
     name: input.name,
     type: isFinal ? type : { ...type, declared: type.base, value: { ...type.value, isDomain: undefined } },
-    collation: column?.collation,
-    notNull: isFinal && (isKey || (Boolean(column?.notNull) && !table.rewritesRows)),
+    collation: type.base === column?.type.base ? column.collation : undefined,
+    notNull: isFinal && (isKey || (Boolean(column?.notNull) && !table.rewritesRows && !(key && table.rewritesUpdates))),
   };
 }
 
@@ -144,7 +144,12 @@ function notesOn(
   const stuck = table.columns.filter(
     (column) => feedsSequence(column) && !column.canSetSequence && inputs.some(({ name }) => name === column.name),
   );
+  const byKey = destination.job.mode === 'replace' ? table.references.map((reference) => reference.from) : [];
   return [
+    ...listed(
+      'rows are replaced by key, keeping the columns that the source lacks, as the table is referenced by',
+      byKey,
+    ),
     ...listed('file columns not loaded, as the table lacks them or fills them itself', unread),
     ...listed(
       'folders not loaded, as the table has no such column',
@@ -166,7 +171,7 @@ export async function settleColumns(
   const { job } = destination;
   const withColumns = files.filter((file) => file.source.columns.length);
   const typed = await typedInputs(client, destination, withColumns.length ? files : []);
-  const shape = await compileShape(client, { job, jobName, inputs: typed, origins: [] });
+  const shape = await compileShape(client, { job, jobName, inputs: typed, origins: [], table: destination.table });
   const setupSql = setupSqlFor(destination, name, typed, shape);
   await runSetup(client, { setupSql, job });
   const table = setupSql.length || !destination.table ? await readTable(client, name) : destination.table;

@@ -10,7 +10,7 @@ import { compileShape } from '../../postgres/merge/shape';
 import { checkPrivileges } from '../../postgres/merge/target';
 import type { Input } from '../../postgres/staging';
 import type { StoredObject } from '../../storage/object-store';
-import { addsColumns, type Destination, mapFolder } from './mapping';
+import { addsColumns, type Destination, knownInputs, mapFolder } from './mapping';
 
 async function declaredTypes(client: Client, job: Job): Promise<Destination['declared']> {
   const declared = [];
@@ -33,7 +33,7 @@ export async function possibleInputs(
   const folderKeys = new Set(objects.flatMap((object) => Object.keys(partitionOf(object.url))));
   const folders = [...folderKeys].flatMap((key) => mapFolder(destination, key) ?? []);
   const inputs = new Map<string, Input>();
-  for (const { name, type } of [...(destination.table?.columns ?? []), ...destination.declared, ...folders]) {
+  for (const { name, type } of [...knownInputs(destination), ...folders]) {
     if (!inputs.has(name))
       inputs.set(name, { name, type: type ?? (await describeTypeNamed(client, 'text')), notNull: false });
   }
@@ -65,6 +65,7 @@ export async function checkDestination(
       jobName,
       inputs: await possibleInputs(client, destination, objects),
       origins: [],
+      table,
     });
   }
   return destination;

@@ -39,6 +39,16 @@ function renamed({ job }: Destination, name: string): string | undefined {
   )?.to;
 }
 
+/** The table's columns, then the declared ones. A column that `derive` rewrites is read as its declared type. */
+export function knownInputs({ job, table, declared }: Destination): { name: string; type: SqlType }[] {
+  const derived = Object.keys(job.derive ?? {}).map((name) => ({ name }));
+  const columns = (table?.columns ?? []).map(({ name, type }) => ({
+    name,
+    type: (findNamed(derived, name) && findNamed(declared, name)?.type) ?? type,
+  }));
+  return [...columns, ...declared.filter(({ name }) => !findNamed(columns, name))];
+}
+
 /** Null for a column that the table fills by itself, undefined for a name that leads nowhere. */
 function mapName(destination: Destination, original: string): Mapped | null | undefined {
   const { job, table, declared } = destination;
@@ -46,7 +56,7 @@ function mapName(destination: Destination, original: string): Mapped | null | un
   const name = chosen ?? original;
   const column = table && findNamed(table.columns, name);
   if (column && (column.isGenerated || Object.values(stampColumns(job, table)).includes(column))) return null;
-  const known = column ?? findNamed(declared, name);
+  const known = column && !declared.length ? column : findNamed(knownInputs(destination), name);
   if (known) return { name: known.name, type: known.type };
   return addsColumns(destination) ? { name: chosen ?? newColumnName(name) } : undefined;
 }
@@ -75,7 +85,8 @@ export function mapFileColumns(destination: Destination, names: readonly string[
           .slice(0, 40)
           .map((column) => column.name)
           .join(', ')}. ` +
-        'Use rename, set extraColumns to ignore or add, or give columnTypes for use in expressions',
+        'Use rename, set extraColumns to ignore or add, or give columnTypes for use in expressions' +
+        (extra.length === names.length ? '. If the first row is data, set header to false' : ''),
     );
   }
   return mapped.map((one) => one ?? null);

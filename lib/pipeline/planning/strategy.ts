@@ -3,7 +3,7 @@ import type { Job, Method } from '../../job/job';
 import { recommend } from '../../job/recommend';
 import { GIB, KIB, MIB, parseSize } from '../../job/units';
 import { budgetSql } from '../../postgres/budget';
-import { isEmptySql } from '../../postgres/catalog/table';
+import { isEmptySql, referencesItself } from '../../postgres/catalog/table';
 import { DEFAULT_POOL_SIZE } from '../../postgres/connection/pool';
 import type { Client } from '../../postgres/database';
 import { swapObstacle } from '../../postgres/swap';
@@ -48,7 +48,7 @@ function reasonToStage(
   if (shape.steps.length || job.createdAt || job.updatedAt) return 'columns are computed in SQL';
   if (!table.isPlainOrPartitioned || table.hasTriggers || table.hasRowSecurity)
     return 'the target is a view, or has triggers, rules or row-level security';
-  if (table.foreignKeys.some((key) => key.isSelf)) return 'the table references itself';
+  if (referencesItself(table)) return 'the table references itself';
   if (!withColumns.length) return 'the source is empty';
   if (withColumns.some((file) => namesFedBy(file).length < inputs.length)) return 'the files differ in their columns';
   if (inputs.some((input) => !table.columns.some(({ name }) => name === input.name)))
@@ -102,7 +102,7 @@ async function chooseMethod(client: Client, engine: Engine, { loadId, job, files
 /** The method, the route, the workers and the size of chunks, each with its reason. */
 export async function chooseStrategy(client: Client, engine: Engine, situation: Situation): Promise<Strategy> {
   const { job, columns } = situation;
-  if (job.commit === 'chunk' && columns.table.foreignKeys.some((key) => key.isSelf)) {
+  if (job.commit === 'chunk' && referencesItself(columns.table)) {
     throw new UsageError(
       'commit: the table references itself, so with commit chunk the result would depend on which chunk ends first',
     );

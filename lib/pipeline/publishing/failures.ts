@@ -11,6 +11,8 @@ import type { Places } from './places';
 /** The server quotes the whole value, which may be megabytes. */
 const LONGEST_REASON = 400;
 
+const LOOKS_LIKE_NULL = /"(#?n\/?a|null|none|nil|nan|\\+n|-+)"/i;
+
 export const shortened = (reason: string): string =>
   reason.length > LONGEST_REASON ? `${reason.slice(0, LONGEST_REASON)}...` : reason;
 
@@ -27,6 +29,8 @@ export async function badRowError(
       `${file.origin.url}, ${file.source.lineNoun} ${line}${column ? `, column ${column}` : ''}: ${shortened(reason)}`,
     );
   }
+  if (rejects.some(({ reason }) => LOOKS_LIKE_NULL.test(reason)))
+    lines.push('If such a value means NULL, list it in nullTokens (--null-tokens).');
   if (rejectsAllowed(job.maxRejects) === 0) return new BadRowError(lines.join('\n'));
   return new BadRowError(
     `at least ${formatCount(rejected)} rows are bad, and maxRejects allows ${job.maxRejects}. The first:\n${lines.join('\n')}`,

@@ -22,7 +22,8 @@ async function scriptFor(client: Client, load: Load, pieces: readonly PieceRecor
   const sum = (count: 'rows' | 'rejected') => results.reduce((total, result) => total + result[count], 0);
   const script = await rehearse(client, async () => {
     await runSetup(client, plan);
-    const [table, shape] = [await readTable(client, plan.table), await compileShape(client, { ...plan, origins })];
+    const table = await readTable(client, plan.table);
+    const shape = await compileShape(client, { ...plan, origins, table });
     return new MergeScript({ ...plan, loadId: load.id, table, shape, staged: sum('rows'), rejected: sum('rejected') });
   });
   return script.sql(

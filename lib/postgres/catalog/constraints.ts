@@ -59,7 +59,8 @@ const CONSTRAINTS = `select
     where conrelid = $1 and contype = 'c' and to_jsonb(c) ->> 'conenforced' is distinct from 'false' order by conname`)} as checks,
   ${listOf(`
     select conname as name, ${namesOf('conrelid', 'conkey')} as columns, ${namesOf('confrelid', 'confkey')} as "parentColumns",
-      case relkind when 'p' then '' else 'only ' end || confrelid::regclass as parent, confrelid = conrelid as "isSelf",
+      case relkind when 'p' then '' else 'only ' end || confrelid::regclass as parent, 
+      confrelid = conrelid or confrelid in (select pg_partition_ancestors(conrelid)) as "isSelf",
       has_table_privilege(confrelid, 'select') and has_schema_privilege(relnamespace, 'usage')
         and not row_security_active(confrelid) as "parentIsVisible"
     from pg_constraint c join pg_class on pg_class.oid = confrelid

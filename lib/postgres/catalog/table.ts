@@ -8,7 +8,7 @@ import { describeTypes, type SqlType } from './types';
 export interface Column {
   readonly name: string;
   readonly type: SqlType;
-  /** Quoted; only where it is not the type's own. */
+  /** Quoted; only where it is not the database's default. */
   readonly collation: string | null;
   readonly notNull: boolean;
   readonly hasDefault: boolean;
@@ -25,8 +25,10 @@ interface Traits {
   readonly isPlainOrPartitioned: boolean;
   /** Triggers or rules of the user's, here or on a partition. */
   readonly hasTriggers: boolean;
-  /** Whether something may change or divert a row before the constraints see it. */
+  readonly hasRules: boolean;
+  /** Whether something may change or divert a new row, or an updated one, before the constraints see it. */
   readonly rewritesRows: boolean;
+  readonly rewritesUpdates: boolean;
   readonly hasRowSecurity: boolean;
   readonly privileges: readonly string[];
 }
@@ -34,6 +36,8 @@ interface Traits {
 export interface Table extends TableName, Traits, Constraints {
   readonly columns: readonly Column[];
 }
+
+export const referencesItself = (table: Table): boolean => table.foreignKeys.some((key) => key.isSelf);
 
 /** Where a name leads on the search path. With no such table, where one would be created. */
 export async function locateTable(client: Client, text: string): Promise<TableName & { readonly oid?: number }> {
@@ -58,12 +62,14 @@ export async function locateTable(client: Client, text: string): Promise<TableNa
 
 const TRAITS = `
   select c.oid, relkind in ('r', 'p') as "isPlainOrPartitioned",
-    triggers.any or relhasrules as "hasTriggers", triggers.before or relhasrules as "rewritesRows",
+    triggers.any or relhasrules as "hasTriggers", relhasrules as "hasRules",
+    before_insert or relhasrules as "rewritesRows", before_update or relhasrules as "rewritesUpdates",
     row_security_active(c.oid) as "hasRowSecurity",
     array(select privilege from unnest('{SELECT,INSERT,UPDATE}'::text[]) privilege where has_any_column_privilege(c.oid, privilege)
           union all select 'DELETE' where has_table_privilege(c.oid, 'delete')) as privileges
   from pg_class c, lateral (
-    select count(*) > 0 as any, count(*) filter (where tgtype & 3 = 3) > 0 as before
+    select count(*) > 0 as any, count(*) filter (where tgtype & 7 = 7) > 0 as before_insert,
+      count(*) filter (where tgtype & 19 = 19) > 0 as before_update
     from pg_trigger
     where not tgisinternal and tgenabled <> 'D' and (tgrelid = c.oid or tgrelid in (select relid from pg_partition_tree(c.oid)))
   ) triggers
@@ -71,11 +77,12 @@ const TRAITS = `
 
 const COLUMNS = `
   select attname as name, atttypid as oid, atttypmod as typmod, attnotnull or typnotnull as "notNull",
-    case when attcollation <> typcollation then attcollation::regcollation::text end as collation,
+    case when attcollation not in (0, 'pg_catalog."default"'::regcollation) then attcollation::regcollation::text end as collation,
     atthasdef or attidentity <> '' or typdefault is not null as "hasDefault",
     attgenerated <> '' as "isGenerated", attidentity = 'a' as "isAlwaysIdentity",
     sequence, has_sequence_privilege(sequence, 'update') and has_sequence_privilege(sequence, 'select') as "canSetSequence"
-  from pg_attribute join pg_type t on t.oid = atttypid, pg_get_serial_sequence(attrelid::regclass::text, attname) as sequence
+  from pg_attribute join pg_type t on t.oid = atttypid,
+    pg_get_serial_sequence(coalesce(pg_partition_root(attrelid), attrelid::regclass)::text, attname) as sequence
   where attrelid = $1 and attnum > 0 and not attisdropped order by attnum`;
 
 export async function readTable(client: Client, name: TableName): Promise<Table> {

@@ -23,6 +23,10 @@ const HAS_ITS_TABLE = `exists (
   where nspname = (parse_ident($1))[1]::name and relname = (parse_ident($1))[2]::name and c.oid = coalesce(target_oid, c.oid))`;
 const HAS_WRITTEN = `exists (select from pgsluice.pieces p where p.load_id = l.id and p.result #> '{counts,written}' > '0')`;
 
+/** A table whose triggers or rules send rows elsewhere may have been empty all along. */
+const wasEmptied = (table: Table) =>
+  `${isEmptySql(table)}${table.rewritesRows ? ` and outcome ->> 'leftEmpty' = 'false'` : ''}`;
+
 /**
  * Loads into a table that has since been emptied, dropped or recreated no longer count as loaded. One that is still
  * committing chunks fails, or it would add its rest beside the load that starts over.
@@ -34,7 +38,7 @@ export async function forgetVanishedLoads(client: Client, target: string, table?
        error = case status when 'open' then $2 else error end, finished_at = coalesce(finished_at, now())
      where id in (
        select id from pgsluice.loads l
-       where target = $1::text and not forgotten and (not ${HAS_ITS_TABLE} or ${table ? isEmptySql(table) : 'false'})
+       where target = $1::text and not forgotten and (not ${HAS_ITS_TABLE} or ${table ? wasEmptied(table) : 'false'})
          and (status = 'loaded' or ${IS_PARTLY_VISIBLE} and ${HAS_WRITTEN})
        for update skip locked)`,
     [target, { name: 'TargetError', message: 'the table was emptied or dropped during the load' }],

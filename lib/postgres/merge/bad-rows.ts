@@ -1,3 +1,4 @@
+import type { Table } from '../catalog/table';
 import { firstRejectsSql } from '../ledger/rejects';
 import { literal } from '../quote';
 import type { Rows } from './rows';
@@ -6,13 +7,20 @@ import type { Screen } from './screens';
 // PL/pgSQL that sets bad rows aside. It runs inside the block of script.ts, whose variables it uses.
 
 /** SQLSTATEs of our own, by which the script gives up. */
-export const GAVE_UP = { tooManyRejects: 'SL001', stagingLost: 'SL002', noRows: 'SL003', repeatedLookupKey: 'SL004' };
+export const GAVE_UP = { tooManyRejects: 'SL001', stagingLost: 'SL002', noRows: 'SL003', unsafe: 'SL004' };
 
 /** What one row can cause. Anything else, such as a missing grant, fails the load at once. */
 const ROW_FAULTS =
   'data_exception or integrity_constraint_violation or with_check_option_violation or program_limit_exceeded or plpgsql_error';
 /** PostGIS reports what it cannot parse as an internal error. */
 export const EXPRESSION_FAULTS = `${ROW_FAULTS} or internal_error or cardinality_violation or feature_not_supported`;
+
+/** A policy refuses a row with the code of a missing grant. Grants were checked when the load was planned. */
+export const rowFaultsOf = (table: Table): string =>
+  table.hasRowSecurity ? `${ROW_FAULTS} or insufficient_privilege` : ROW_FAULTS;
+
+/** Has deferred constraints speak up now, and then defers them again. */
+export const CHECK_DEFERRED = 'set constraints all immediate; set constraints all deferred;';
 
 export const WITHIN_STRETCH = 's.place between tally.low and tally.high';
 
@@ -42,16 +50,24 @@ export const READ_FAULT = `get stacked diagnostics tally.blamed = column_name, t
 tally.blamed := coalesce(nullif(tally.blamed, ''), substring(tally.detail from '^Key [(](.*?)[)]=[(]'));
 tally.reason := sqlerrm || case when tally.detail ~ '^(Key|Partition key) ' then ': ' || tally.detail else '' end;`;
 
+interface Walk {
+  /** It must keep to WITHIN_STRETCH. */
+  readonly attempt: string;
+  /** Sets `reason` and `blamed` for the one row that fails. */
+  readonly explain: string;
+  readonly faults: string;
+  /** When a row that fails is left where it is. */
+  readonly spares?: string;
+}
+
 /**
  * Tries the rows a stretch at a time, in order. A stretch that fails is tried again shorter, down to the one bad row,
- * and each success doubles it. `attempt` must keep to WITHIN_STRETCH.
+ * and each success doubles it.
  */
 export function walk(
   loadId: string,
   rows: Pick<Rows, 'from' | 'where'>,
-  attempt: string,
-  explain: string,
-  faults?: string,
+  { attempt, explain, faults, spares = 'false' }: Walk,
 ): string {
   const advance = `select s.place into tally.low from ${rows.from} s where ${rows.where} and s.place > tally.high order by s.place limit 1;`;
   const theRow = { condition: 's.place = tally.low', column: 'tally.blamed', reason: 'tally.reason' };
@@ -59,8 +75,10 @@ export function walk(
   tally.stretch := greatest(1, tally.stretch / 4);
   continue;
 end if;
+if not (${spares}) then
 ${explain}
-${setAside(loadId, rows, theRow)}`;
+${setAside(loadId, rows, theRow)}
+end if;`;
   return `create index on ${rows.from} (place);
 set local plan_cache_mode = force_generic_plan;
 set local enable_seqscan = off;

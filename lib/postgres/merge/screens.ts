@@ -58,31 +58,46 @@ function foreignKeyScreen(
   ];
 }
 
-function uniqueScreens(table: Table, rows: Rows, key: UniqueKey): Screen[] {
+const duplicate = (key: UniqueKey) => `duplicate key value violates unique constraint "${key.name}"`;
+
+function takenScreen(table: Table, rows: Rows, key: UniqueKey): Screen[] {
   const fields = fieldsNamed(rows, key.columns);
-  if (!fields) return [];
-  const violation = `duplicate key value violates unique constraint "${key.name}"`;
-  const inUse = `exists (select from ${relation(table)} t where ${matches(fields, inTable)})`;
-  const screens = table.privileges.includes('SELECT') ? [keyScreen(fields, inUse, violation, 'already exists')] : [];
-  // With two keys, whether a row is a duplicate depends on whether the first of them survives the other key.
-  if (table.uniqueKeys.length > 1) return screens;
-  const keys = stagedList(fields);
-  const firsts = `select ${keys}, min(s.place) as place from ${rows.from} s where ${rows.where} group by ${keys} having count(*) > 1`;
-  const repeated = `exists (select from (${firsts}) f where ${matches(fields, ({ staged }) => `f.${staged}`)} and f.place < s.place)`;
-  return [...screens, keyScreen(fields, repeated, violation, 'is also on an earlier line')];
+  if (!fields || !table.privileges.includes('SELECT')) return [];
+  const isTaken = `exists (select from ${relation(table)} t where ${matches(fields, inTable)})`;
+  return [keyScreen(fields, isTaken, duplicate(key), 'already exists')];
 }
 
-/** `onlyInserts` is false where rows may update others, which frees unique values in ways that no screen foresees. */
-export function constraintScreens(table: Table, rows: Rows, onlyInserts: boolean): Screen[] {
-  if (table.rewritesRows) return [];
+function repeatScreen(rows: Rows, key: UniqueKey): Screen[] {
+  const fields = fieldsNamed(rows, key.columns);
+  if (!fields) return [];
+  const keys = stagedList(fields);
+  const firsts = `select ${keys}, min(s.place) as place from ${rows.from} s where ${rows.where} group by ${keys} having count(*) > 1`;
+  const isRepeat = `exists (select from (${firsts}) f where ${matches(fields, ({ staged }) => `f.${staged}`)} and f.place < s.place)`;
+  return [keyScreen(fields, isRepeat, duplicate(key), 'is also on an earlier line')];
+}
+
+const mayChangeRows = (table: Table, onlyInserts: boolean) =>
+  table.rewritesRows || (!onlyInserts && table.rewritesUpdates);
+
+const foreignKeyScreens = (table: Table, rows: Rows, isSelf: boolean) =>
+  table.foreignKeys.filter((key) => key.isSelf === isSelf).flatMap((key) => foreignKeyScreen(rows, key));
+
+/** What is wrong with a row whatever the others are. Updates free unique values in ways that no screen foresees. */
+export function rowScreens(table: Table, rows: Rows, onlyInserts: boolean): Screen[] {
+  if (mayChangeRows(table, onlyInserts)) return [];
   const required = rows.fields.filter(({ column }) => column.notNull);
-  const foreignKeys = (isSelf: boolean) =>
-    table.foreignKeys.filter((key) => key.isSelf === isSelf).flatMap((key) => foreignKeyScreen(rows, key));
   return [
     ...nullScreen(required, 'null value violates not-null constraint'),
     ...checkScreens(table, rows),
-    ...foreignKeys(false),
-    ...(onlyInserts ? table.uniqueKeys.flatMap((key) => uniqueScreens(table, rows, key)) : []),
-    ...foreignKeys(true),
+    ...foreignKeyScreens(table, rows, false),
+    ...(onlyInserts ? table.uniqueKeys.flatMap((key) => takenScreen(table, rows, key)) : []),
   ];
+}
+
+/** Repeated keys, and references to rows that are not there. */
+export function screensAmongRows(table: Table, rows: Rows, onlyInserts: boolean): Screen[] {
+  if (mayChangeRows(table, onlyInserts)) return [];
+  // With two keys, whether a row is a duplicate depends on whether the first of them survives the other key.
+  const repeats = onlyInserts && table.uniqueKeys.length === 1 ? repeatScreen(rows, table.uniqueKeys[0]) : [];
+  return [...repeats, ...foreignKeyScreens(table, rows, true)];
 }

@@ -1,19 +1,19 @@
 import type { Partition } from '../../job/datasets';
 import type { Job } from '../../job/job';
 import { rejectsAllowed } from '../../job/reject-limit';
-import type { TableName } from '../../job/table-name';
-import type { Table } from '../catalog/table';
-import { type PlaceRange } from '../ledger/rejects';
+import { isEmptySql, referencesItself, type Table } from '../catalog/table';
+import type { PlaceRange } from '../ledger/rejects';
 import { dollarQuoted, literal, relation } from '../quote';
 import { dropWorkTableSql, type Input, stagedName, workTable } from '../staging';
-import { checkLimit, GAVE_UP, orElse, READ_FAULT, setAside, walk, WITHIN_STRETCH } from './bad-rows';
-import { type Field, fieldsNamed, inTable, matches, type Rows, stagedList } from './rows';
-import { constraintScreens, nullScreen } from './screens';
+import { checkLimit, GAVE_UP, READ_FAULT } from './bad-rows';
+import { clearingSql, refuseCascadeSql } from './clearing';
+import type { Field, Rows } from './rows';
+import { RunMerge } from './run-merge';
 import type { Shape } from './shape';
 import { shapingSql } from './shaping';
 import { Statements } from './statements';
-import { keyOf, outputsOf } from './target';
-import { advanceSequencesSql, ANALYZE_FROM_ROWS, analyzeSql } from './upkeep';
+import { keyOf, type Output, outputsOf } from './target';
+import { advanceSequencesSql, ANALYZE_FROM_ROWS, analyzeSql, quickAnalyzeSql } from './upkeep';
 
 /** Neighbouring files with the same columns. Runs are merged in order, each as a load of its own would be. */
 export interface Run extends PlaceRange {
@@ -38,12 +38,19 @@ export interface Merge {
   readonly rejected: number;
 }
 
-const counted = (statement: string, counter: string) =>
-  `${statement};\nget diagnostics tally.n = row_count;\ntally.${counter} := tally.${counter} + tally.n;`;
+/** A type from a schema off the search path would be compared as text, or not at all. */
+function findOperatorsSql({ columns }: Table): string {
+  const types = [...new Set(columns.map(({ type }) => `${literal(type.unlimited)}::regtype`))];
+  return `perform set_config('search_path', concat_ws(', ', nullif(current_setting('search_path'), ''), string_agg(distinct typnamespace::regnamespace::text, ', ')), true)
+  from pg_type where oid in (${types.join(', ')}) and not pg_type_is_visible(oid);`;
+}
 
-/** Enough for the planner to size its hash tables, and far quicker than the default. */
-const quickAnalyze = (table: string) =>
-  `set local default_statistics_target = 5;\nanalyze ${table};\nset local default_statistics_target to default;`;
+/** A value computed from a column that an upsert's file lacks would overwrite the stored one with NULL. */
+function isLeftOut({ job, table, shape }: Merge, { column, source }: Output, { missing }: Run): boolean {
+  if (!missing.includes(source)) return false;
+  const identifies = keyOf(job, table)?.columns.includes(column.name) || column.name === job.versionColumn;
+  return !shape.computed.includes(source) || (job.mode === 'upsert' && !identifies);
+}
 
 /**
  * Everything from the stage to the table as one block of PL/pgSQL, so that it can finish in the database after its
@@ -55,52 +62,43 @@ export class MergeScript {
   private readonly body: string;
 
   constructor(private readonly merge: Merge) {
-    const { job, loadId, table, inputs, shape, runs, staged } = merge;
+    const { job, loadId, chunk, table, inputs, shape, runs, staged } = merge;
     const outputs = outputsOf(job, table, inputs, shape.computed);
-    const [stage, shaped] = [this.workTable('stage'), this.workTable('shaped')];
+    const [stage, shaped] = ['stage', 'shaped'].map((purpose) => workTable(purpose, loadId, chunk));
     const shaping = shape.steps.length ? shapingSql({ job, loadId, shape, outputs, stage, shaped }) : undefined;
     if (shaping) this.mainStatements.push(shaping.main);
-    const fieldsOf = (missing: readonly string[]): Field[] =>
-      outputs.flatMap(({ column, source }, index) =>
-        missing.includes(source) && !shape.computed.includes(source)
-          ? []
-          : { column, staged: stagedName(shaping ? index : inputs.findIndex((input) => input.name === source)) },
-      );
-    const all = { from: relation(shaping ? shaped : stage), where: 'true', fields: fieldsOf([]) };
-    const rowsOf = ({ from, to, missing }: Run) =>
-      runs.length > 1
-        ? { from: all.from, where: `s.place >= ${from} and s.place < ${to}`, fields: fieldsOf(missing) }
-        : { ...all, fields: fieldsOf(missing) };
+    const fields = outputs.map(({ column, source }, index): Field => ({
+      column,
+      staged: stagedName(shaping ? index : inputs.findIndex((input) => input.name === source)),
+    }));
+    const all = { from: relation(shaping ? shaped : stage), where: 'true', fields };
+    const rowsOf = (run: Run): Rows => ({
+      from: all.from,
+      where: runs.length > 1 ? `s.place >= ${run.from} and s.place < ${run.to}` : 'true',
+      fields: fields.filter((_, index) => !isLeftOut(merge, outputs[index], run)),
+    });
 
     this.body = [
       `if (select count(*) from ${relation(stage)}) <> ${staged} then raise sqlstate '${GAVE_UP.stagingLost}'; end if;`,
       checkLimit(loadId),
       ...merge.setupSql,
-      ...(shaping ? [quickAnalyze(relation(stage)), shaping.script] : []),
-      quickAnalyze(all.from),
-      job.mode === 'replace' ? this.clearing(all) : '',
-      ...runs.map((run) => this.merging(rowsOf(run))),
-      job.mode === 'replace' && !job.allowEmpty && job.replaceScope !== 'partitions'
-        ? `if tally.written + tally.unchanged = 0 then raise sqlstate '${GAVE_UP.noRows}'; end if;`
-        : '',
+      findOperatorsSql(table),
+      ...(shaping ? [quickAnalyzeSql(relation(stage)), shaping.script] : []),
+      quickAnalyzeSql(all.from),
+      ...(job.mode === 'replace' ? this.replacing(all, runs.map(rowsOf)) : this.merging(all, runs.map(rowsOf))),
       'set constraints all immediate;',
-      advanceSequencesSql(
-        table,
-        outputs.map((output) => output.column),
-      ),
-      merge.chunk === undefined
-        ? `if tally.written >= ${ANALYZE_FROM_ROWS} then null; ${analyzeSql(table)} end if;`
-        : '',
+      chunk === undefined ? `if tally.written >= ${ANALYZE_FROM_ROWS} then null; ${analyzeSql(table)} end if;` : '',
       ...[stage, shaped].map(dropWorkTableSql),
     ].join('\n');
   }
 
   /** `onSuccess` and `onFailure` are given SQL for the outcome. A failure leaves the table and the stage as they were. */
   sql(onSuccess: (outcome: string) => string, onFailure: (outcome: string) => string): string {
-    const { job, staged, rejected } = this.merge;
+    const { job, table, staged, rejected } = this.merge;
     const read = staged + rejected;
     const counts = `jsonb_build_object('read', ${read}, 'written', tally.written, 'unchanged', tally.unchanged,
-      'rejected', tally.rejected, 'deleted', tally.deleted, 'quality', tally.quality)`;
+      'rejected', tally.rejected, 'deleted', tally.deleted, 'quality', tally.quality,
+      'leftEmpty', ${table.rewritesRows ? isEmptySql(table) : 'null'})`;
     const failure = `jsonb_build_object('failure', jsonb_build_object('code', sqlstate, 'message', tally.reason,
       'rejected', tally.rejected, 'rejects', tally.rejects))`;
     return `do ${dollarQuoted(`#variable_conflict use_column
@@ -109,7 +107,7 @@ declare
   allowed bigint := ${rejectsAllowed(job.maxRejects, read)};
   rejected bigint := ${rejected};
   written bigint := 0; unchanged bigint := 0; deleted bigint := 0;
-  n bigint; kept bigint; removed bigint; low bigint; high bigint; stretch bigint;
+  n bigint; screened bigint; kept bigint; removed bigint; low bigint; high bigint; stretch bigint;
   blamed text; reason text; detail text; quality jsonb; rejects jsonb;
 begin
 ${this.body}
@@ -122,89 +120,42 @@ exception
 end`)}`;
   }
 
-  private workTable(purpose: string): TableName {
-    return workTable(purpose, this.merge.loadId, this.merge.chunk);
-  }
-
-  private main(statement: string): string {
-    this.mainStatements.push(`${statement};`);
-    return statement;
-  }
-
-  /** DELETE and not TRUNCATE, so that readers go on seeing the old rows, with no wait, until the commit. */
-  private clearing(rows: Rows): string {
-    const { job, table, partitions } = this.merge;
-    const conditions = ['true'];
-    if (job.replaceScope === 'partitions') {
-      const names = Object.keys(partitions[0] ?? {});
-      const fields = fieldsNamed(rows, names) ?? [];
-      const valuesOf = (partition: Partition) =>
-        fields.map(({ column }) => `${literal(partition[column.name])}::${column.type.unlimited}`);
-      const emptyOnes = job.allowEmpty
-        ? ` union values ${partitions.map((partition) => `(${valuesOf(partition).join(', ')})`).join(', ')}`
-        : '';
-      const present = `select distinct ${stagedList(fields)} from ${rows.from} s${emptyOnes}`;
-      conditions.push(
-        fields.length ? `exists (select from (${present}) s where ${matches(fields, inTable, true)})` : 'false',
-      );
-    }
-    const key = keyOf(job, table);
-    const keyFields = key && fieldsNamed(rows, key.columns);
-    if (keyFields)
-      conditions.push(
-        `not exists (select from ${rows.from} s where ${matches(keyFields, inTable, key.nullsAreEqual)})`,
-      );
-    return `${this.main(`delete from ${relation(table)} t where ${conditions.join(' and ')}`)};`;
-  }
-
-  private merging(rows: Rows): string {
-    const { job, loadId, table } = this.merge;
-    const key = keyOf(job, table);
-    const statements = new Statements(job, table, rows, key);
-    if (!key) return this.writing(statements, rows, false);
-
-    const [winners, changes] = [this.workTable('winners'), this.workTable('changes')];
-    const keyFields = key.nullsAreEqual ? [] : (fieldsNamed(rows, key.columns) ?? []);
-    // Workers refuse an empty key themselves, unless expressions come between the file and the table.
-    const emptyKeys = this.merge.shape.steps.length ? nullScreen(keyFields, 'a key cannot be NULL') : [];
+  private merging(all: Rows, runs: readonly Rows[]): string[] {
+    const { job, table, shape } = this.merge;
+    const context = { ...this.merge, mayLackKeys: shape.steps.length > 0, mainStatements: this.mainStatements };
+    // A delete leaves no version in the table to hold off an older row in a later run.
+    const outlived =
+      runs.length > 1 && job.deleteWhen
+        ? new Statements(job, table, all, keyOf(job, table)).deleteOutlived()
+        : undefined;
     return [
-      ...emptyKeys.map((screen) => setAside(loadId, rows, screen)),
-      `${this.main(`create unlogged table ${relation(winners)} as ${statements.winners()}`)};`,
-      `get diagnostics tally.n = row_count;`,
-      `if tally.n > 0 then ${quickAnalyze(relation(winners))}\n${this.main(statements.deleteLosers(relation(winners)))}; end if;`,
-      `${this.main(`create unlogged table ${relation(changes)} as ${statements.changes()}`)};`,
-      `get diagnostics tally.n = row_count;`,
-      `tally.unchanged := tally.unchanged + (select count(*) from ${rows.from} s where ${rows.where}) - tally.n;`,
-      quickAnalyze(relation(changes)),
-      this.writing(statements, { from: relation(changes), where: 'true', fields: rows.fields }, true),
-      ...[winners, changes].map(dropWorkTableSql),
-    ].join('\n');
+      ...(outlived ? [`${outlived};`] : []),
+      ...runs.flatMap((rows) => [
+        new RunMerge(context, rows).sql(),
+        advanceSequencesSql(
+          table,
+          rows.fields.map((field) => field.column),
+        ),
+      ]),
+    ];
   }
 
-  /** All rows at once; failing that, again after the screens; failing that, a stretch at a time. */
-  private writing(statements: Statements, rows: Rows, byKey: boolean): string {
-    const { job, loadId, table } = this.merge;
-    const write = (some: Rows, note: (statement: string) => string = (statement) => statement) => {
-      const update = byKey ? statements.update(some) : undefined;
-      return [
-        // A variable keeps its value when its block is undone, so the totals move last.
-        'tally.kept := 0; tally.removed := 0;',
-        job.deleteWhen ? counted(note(statements.deleteMarked(some)), 'removed') : '',
-        update ? counted(note(update), 'kept') : '',
-        counted(note(statements.insert(some)), 'kept'),
-        'set constraints all immediate; set constraints all deferred;',
-        'tally.written := tally.written + tally.kept + tally.removed; tally.deleted := tally.deleted + tally.removed;',
-      ].join('\n');
-    };
-    const toWrite = job.deleteWhen ? { ...rows, where: `${rows.where} and not s.deletes` } : rows;
-    const screens = constraintScreens(table, toWrite, !byKey).map((screen) =>
-      orElse(setAside(loadId, toWrite, screen), 'null;'),
-    );
-    const rowByRow = walk(loadId, rows, write({ ...rows, where: WITHIN_STRETCH }), READ_FAULT);
-    const afterScreens = screens.length ? [...screens, orElse(write(rows), rowByRow)].join('\n') : rowByRow;
-    return orElse(
-      write(rows, (statement) => this.main(statement)),
-      afterScreens,
-    );
+  private replacing(all: Rows, runs: readonly Rows[]): string[] {
+    const { job, table, partitions } = this.merge;
+    const clearing = clearingSql(job, table, all, partitions);
+    this.mainStatements.push(clearing.main);
+    // Rows that stay may still point at rows that go, until they are updated.
+    const clearsLast = keyOf(job, table) && referencesItself(table);
+    const writing = this.merging(all, runs);
+    // Rows that a trigger or a rule sends elsewhere do not count as written.
+    const noneOffered = table.rewritesRows ? ` and not exists (select from ${all.from})` : '';
+    const mayEmpty = job.allowEmpty || job.replaceScope === 'partitions';
+    return [
+      refuseCascadeSql(table),
+      ...(clearsLast ? [...writing, clearing.script] : [clearing.script, ...writing]),
+      mayEmpty
+        ? ''
+        : `if tally.written + tally.unchanged = 0${noneOffered} then raise sqlstate '${GAVE_UP.noRows}'; end if;`,
+    ];
   }
 }

@@ -1,5 +1,6 @@
 import { messageOf, UsageError } from '../../job/errors';
 import type { Job } from '../../job/job';
+import type { Table } from '../catalog/table';
 import { describeQuery } from '../catalog/types';
 import type { Client } from '../database';
 import { isPassing, isServerError } from '../faults';
@@ -8,6 +9,7 @@ import { type Input, stagedName, stagedType } from '../staging';
 import { enclosed, lookupStep, qualityNames, qualitySql, ruleSql, type Scope } from './expressions';
 import { geometrySteps } from './geometry';
 import { mentions, selectSql, type Step } from './select';
+import { columnNamed, findNamed } from './target';
 
 /** Names in the SELECT that no user's column has. */
 export const OWN = {
@@ -60,15 +62,25 @@ function originSteps(job: Job, inputs: readonly Input[], origins: readonly Origi
     .map(([name, sql]) => ({ field: name, name, sql, uses: '' }));
 }
 
+function explain(error: unknown, scope: Scope): string {
+  const message = messageOf(error).replace(/ in WHERE$/, ', as an expression turns one row into one value');
+  if (!/^(column .* does not exist|there is no column)/.test(message)) return message;
+  const known = [...scope.keys()].filter((name) => !name.startsWith('pgsluice:')).join(', ');
+  return `${message}; the names here are ${known}. Expressions see the file's columns: those that the table has, and those in columnTypes`;
+}
+
 interface ShapeRequest {
   readonly job: Job;
   readonly jobName?: string;
   readonly inputs: readonly Input[];
   readonly origins: readonly Origin[];
+  /** Undefined while it is still to be created. */
+  readonly table?: Table;
 }
 
 /** Compiles the job's expressions, and has the server check each in turn, so that a mistake names its field. */
-export async function compileShape(client: Client, { job, jobName, inputs, origins }: ShapeRequest): Promise<Shape> {
+export async function compileShape(client: Client, request: ShapeRequest): Promise<Shape> {
+  const { job, jobName, inputs, origins, table } = request;
   const names = [...inputs.map((input) => input.name), OWN.place, OWN.original];
   const staged = [...inputs.map((_, index) => stagedName(index)), 'place', 'original'];
   const renamed = staged.map((column, index) => `${column} as ${identifier(names[index])}`).join(', ');
@@ -85,22 +97,38 @@ export async function compileShape(client: Client, { job, jobName, inputs, origi
   if (!computesColumns(job)) return { steps, scope, computed, select };
   scope = await describeQuery(client, select(noRows));
 
+  /** The server allows no window, aggregate or set in a WHERE, and each would make a row depend on others or multiply. */
+  async function checkWorksOnOneRow(sql: string, before: readonly Step[]) {
+    await describeQuery(client, `select from (${select(noRows, before)}) as source where (${sql}) is null`);
+  }
+
+  /** A value must suit the column that stores it, and a geometry is placed in the column's reference system. */
+  async function fitToColumn(name: string) {
+    const type = table && findNamed(table.columns, name)?.type;
+    const [field, value] = [steps[steps.length - 1].field, identifier(name)];
+    if (type?.geometry) {
+      const isText = !scope.get(name)?.geometry;
+      steps.push({ field, name, sql: `${value}::${isText ? 'text' : `${type.geometry.schema}.geometry`}` });
+      steps.push(...geometrySteps(name, type.geometry, job.srid).slice(isText ? 0 : 1));
+    }
+    if (type) await describeQuery(client, `select ${value}::${type.unlimited} from (${select(noRows)}) as source`);
+  }
+
   /** With `after`, the step is only tried on top of those steps, which keeps a long list of rules quick to check. */
   async function add(field: string, make: () => Promise<Step> | Omit<Step, 'field'>, after?: readonly Step[]) {
     try {
-      const step = { field, ...(await make()) };
+      const step: Step = { field, ...(await make()) };
+      if (!step.isWindow && !step.join) await checkWorksOnOneRow(step.sql, after ?? steps);
       steps.push(step);
-      const described = await describeQuery(client, select(noRows, after ? [...after, step] : steps));
-      if (!after) scope = described;
+      if (after && step.isWindow) await describeQuery(client, select(noRows, [...after, step]));
+      if (after) return;
+      scope = await describeQuery(client, select(noRows));
+      if (step.name) await fitToColumn(step.name);
       const repeated = step.repeatedKey && (await client.query({ text: step.repeatedKey, rowMode: 'array' })).rows[0];
       if (repeated) throw new UsageError(`the key ${repeated[0]} is there twice, which would double rows`);
     } catch (cause) {
       if (isPassing(cause) || !(isServerError(cause) || cause instanceof UsageError)) throw cause;
-      const known = [...scope.keys()].filter((name) => !name.startsWith('pgsluice:')).join(', ');
-      const hint = /^(column .* does not exist|there is no column)/.test(messageOf(cause))
-        ? `; the names here are ${known}. A file column that the table lacks needs a type in columnTypes`
-        : '';
-      throw new UsageError(`${jobName ? `job ${jobName}: ` : ''}${field}: ${messageOf(cause)}${hint}`, { cause });
+      throw new UsageError(`${jobName ? `job ${jobName}: ` : ''}${field}: ${explain(cause, scope)}`, { cause });
     }
   }
 
@@ -140,6 +168,9 @@ export async function compileShape(client: Client, { job, jobName, inputs, origi
   if (deleteWhen) await add('deleteWhen', () => ({ name: OWN.deletes, sql: `${enclosed(deleteWhen)} is true` }));
   if (!rules.length) return { steps, scope, computed, select };
 
+  for (const field of ['flagColumn', 'issuesColumn'] as const) {
+    if (table && job.quality?.[field]) columnNamed(table, job.quality[field], `quality.${field}`);
+  }
   const beforeRules = [...steps];
   const fired = rules.map((_, index) => `pgsluice:rule ${index + 1}`);
   for (const [index, rule] of rules.entries()) {

@@ -77,12 +77,11 @@ export function shapingSql(shaping: Shaping): { main: string; script: string } {
   const stretch = `${relation(stage)} s where ${WITHIN_STRETCH}`;
   const rowSteps = shape.steps.map((step) => (step.isWindow ? { ...step, sql: 'false' } : step));
   const attempt = insertShaped(shaping, stretch, rowSteps);
+  const explain = explainFault(shaping, stretch, rowSteps);
   const rowByRow = walk(
     loadId,
     { from: relation(stage), where: 'true' },
-    attempt,
-    explainFault(shaping, stretch, rowSteps),
-    EXPRESSION_FAULTS,
+    { attempt, explain, faults: EXPRESSION_FAULTS },
   );
   const withOutliers = shape.steps.some((step) => step.isWindow) ? `\ntruncate ${relation(shaped)};\n${main}` : '';
 
@@ -91,7 +90,7 @@ export function shapingSql(shaping: Shaping): { main: string; script: string } {
     orElse(main, rowByRow + withOutliers, EXPRESSION_FAULTS),
     ...shape.steps.flatMap(({ repeatedKey, field }) =>
       repeatedKey
-        ? `if exists (${repeatedKey}) then raise sqlstate '${GAVE_UP.repeatedLookupKey}' using message = ${literal(`${field}: a key is there twice`)}; end if;`
+        ? `if exists (${repeatedKey}) then raise sqlstate '${GAVE_UP.unsafe}' using message = ${literal(`${field}: a key is there twice`)}; end if;`
         : [],
     ),
   ];

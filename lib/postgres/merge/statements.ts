@@ -43,15 +43,27 @@ export class Statements {
     return `delete from ${this.rows.from} s using ${winners} w where ${this.rows.where} and ${sameKey} and s.place <> w.place`;
   }
 
+  /** Drops the rows whose key a higher version deletes. */
+  deleteOutlived(): string | undefined {
+    const { rows, versionField, keyFields } = this;
+    const sameKey = matches(keyFields, ({ staged }) => `d.${staged}`, this.key?.nullsAreEqual);
+    return (
+      versionField &&
+      `delete from ${rows.from} s using ${rows.from} d where d.deletes and ${sameKey} and d.${versionField.staged} > s.${versionField.staged}`
+    );
+  }
+
   /** The rows that would change the table. Leaving out the others first is far cheaper than ON CONFLICT finding them. */
   changes(): string {
     const changed = differs(this.updatable, ({ staged }) => `s.${staged}`);
     const [whenAbsent, whenPresent] = this.job.deleteWhen
       ? ['not s.deletes', `(s.deletes or ${changed})`]
       : ['true', changed];
-    return `select s.*, t.ctid is not null as present
+    // Reading ctid takes a grant on the whole table, so it serves only where a matched key may be NULL.
+    const absent = `num_nulls(${this.key?.nullsAreEqual ? 't.ctid' : inTable(this.keyFields[0])}) = 1`;
+    return `select s.*, not ${absent} as present
       from ${this.rows.from} s left join ${this.target} on ${this.sameKey()}
-      where ${this.rows.where} and case when t.ctid is null then ${whenAbsent} else ${whenPresent}${this.notOlder()} end`;
+      where ${this.rows.where} and case when ${absent} then ${whenAbsent} else ${whenPresent}${this.notOlder()} end`;
   }
 
   deleteMarked({ from, where }: Rows): string {
@@ -85,14 +97,16 @@ export class Statements {
     return ` order by ${orderShows || !fields ? 's.place' : stagedList(fields)}`;
   }
 
-  /** For a key that another client inserts after `changes` has looked. */
+  /** For a key that another client inserts after `changes` has looked. Rules and deferrable keys rule the clause out. */
   private onConflict(): string {
-    if (!this.key) return '';
+    const { key, table } = this;
+    const rivals = table.uniqueKeys.filter(({ columns }) => columns.every((name) => key?.columns.includes(name)));
+    if (!key || table.hasRules || rivals.some((rival) => !rival.isImmediate)) return '';
     const excluded = ({ column }: Field) => `excluded.${identifier(column.name)}`;
     const action = this.updatable.length
       ? `update set ${this.assignments(excluded)}\n      where ${differs(this.updatable, excluded)}${this.notOlder(excluded)}`
       : 'nothing';
-    return `\n      on conflict (${identifiers(this.key.columns)}) do ${action}`;
+    return `\n      on conflict (${identifiers(key.columns)}) do ${action}`;
   }
 
   private assignments(value: (field: Field) => string): string {

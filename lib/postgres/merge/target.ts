@@ -48,9 +48,8 @@ export function outputsOf(job: Job, table: Table, inputs: readonly Input[], comp
 }
 
 function uniqueKeyOn(table: Table, names?: readonly string[]): UniqueKey | undefined {
-  const usable = table.uniqueKeys.filter((key) => key.isImmediate);
-  if (!names) return usable.find((key) => key.isPrimary);
-  return usable.find(
+  if (!names) return table.uniqueKeys.find((key) => key.isPrimary);
+  return table.uniqueKeys.find(
     ({ columns }) => columns.length === new Set(names).size && names.every((name) => columns.includes(name)),
   );
 }
@@ -65,15 +64,18 @@ export function keyOf(job: Job, table: Table): UniqueKey | undefined {
   const names = job.key?.map((name) => columnNamed(table, name, 'key').name);
   const key = uniqueKeyOn(table, names);
   if (key) return key;
-  const wanted = names ?? table.uniqueKeys.find((candidate) => candidate.isPrimary)?.columns;
+  if (!table.isPlainOrPartitioned)
+    throw new TargetError(
+      `${mode} needs a table with a unique index, and ${displayName(table)} is a view or a foreign table`,
+    );
   const why = mode === 'replace' ? `replacing a table that ${table.references[0].from} references` : mode;
-  if (!wanted)
+  if (!names)
     throw new TargetError(
       `${why} needs a key, and ${displayName(table)} has no primary key; name one with key (--key)`,
     );
   throw new TargetError(
-    `${why} needs a unique index on (${wanted.join(', ')}) that is neither partial nor deferrable. Create it with: ` +
-      `CREATE UNIQUE INDEX ON ${relation(table)} (${identifiers(wanted)});`,
+    `${why} needs a unique index on (${names.join(', ')}) over all rows. Create it with: ` +
+      `CREATE UNIQUE INDEX ON ${relation(table)} (${identifiers(names)});`,
   );
 }
 

@@ -29,3 +29,7 @@ export const ROOM_TO_WORK_SQL = `
   select set_config(name, greatest(pg_size_bytes(current_setting(name)), 32 << 20,
     least(256 << 20, pg_size_bytes(current_setting('shared_buffers')) / 2)) / 1024 || 'kB', true)
   from unnest('{work_mem,maintenance_work_mem}'::text[]) name`;
+
+/** For a work table: enough for the planner to size its hash tables, and far quicker than the default. */
+export const quickAnalyzeSql = (table: string): string =>
+  `set local default_statistics_target = 5; analyze ${table}; set local default_statistics_target to default;`;

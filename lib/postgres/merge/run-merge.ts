@@ -1,0 +1,146 @@
+import type { Job } from '../../job/job';
+import type { UniqueKey } from '../catalog/constraints';
+import { referencesItself, type Table } from '../catalog/table';
+import { relation } from '../quote';
+import { dropWorkTableSql, workTable } from '../staging';
+import { CHECK_DEFERRED, orElse, READ_FAULT, rowFaultsOf, setAside, walk, WITHIN_STRETCH } from './bad-rows';
+import { fieldsNamed, type Rows } from './rows';
+import { nullScreen, rowScreens, type Screen, screensAmongRows } from './screens';
+import { Statements } from './statements';
+import { keyOf } from './target';
+import { quickAnalyzeSql } from './upkeep';
+
+export interface RunContext {
+  readonly job: Job;
+  readonly loadId: string;
+  readonly chunk?: number;
+  readonly table: Table;
+  /** Workers refuse an empty key themselves, unless SQL comes between the file and the table. */
+  readonly mayLackKeys: boolean;
+  /** Collects the statements that do the work when no row is bad. */
+  readonly mainStatements: string[];
+}
+
+const counted = (statement: string, counter: string) =>
+  `${statement};\nget diagnostics tally.n = row_count;\ntally.${counter} := tally.${counter} + tally.n;`;
+
+/** The PL/pgSQL that takes the rows of one run into the table. */
+export class RunMerge {
+  private readonly key?: UniqueKey;
+  private readonly statements: Statements;
+  private readonly faults: string;
+
+  constructor(
+    private readonly context: RunContext,
+    private readonly rows: Rows,
+  ) {
+    const { job, table } = context;
+    this.key = keyOf(job, table);
+    this.statements = new Statements(job, table, rows, this.key);
+    this.faults = rowFaultsOf(table);
+  }
+
+  sql(): string {
+    const { rows, key, statements } = this;
+    if (!key) return this.writing(rows);
+    const { loadId, chunk, mayLackKeys } = this.context;
+    const [winners, changes] = ['winners', 'changes'].map((purpose) => workTable(purpose, loadId, chunk));
+    const keyFields = key.nullsAreEqual || !mayLackKeys ? [] : (fieldsNamed(rows, key.columns) ?? []);
+    const findWinners = `create unlogged table ${relation(winners)} as ${statements.winners()}`;
+    return `${nullScreen(keyFields, 'a key cannot be NULL')
+      .map((screen) => setAside(loadId, rows, screen))
+      .join('\n')}
+${this.main(findWinners)};
+get diagnostics tally.n = row_count;
+if tally.n > 0 then
+  -- A row that is about to be set aside must not supersede a good one.
+  if tally.allowed > 0 then
+    ${this.screening(rows, rowScreens)}
+    ${dropWorkTableSql(winners)} ${findWinners};
+  end if;
+  ${quickAnalyzeSql(relation(winners))}
+  ${this.main(statements.deleteLosers(relation(winners)))};
+end if;
+${this.main(`create unlogged table ${relation(changes)} as ${statements.changes()}`)};
+get diagnostics tally.n = row_count;
+tally.unchanged := tally.unchanged + (select count(*) from ${rows.from} s where ${rows.where}) - tally.n;
+${quickAnalyzeSql(relation(changes))}
+${this.writing({ from: relation(changes), where: 'true', fields: rows.fields })}
+${dropWorkTableSql(winners)} ${dropWorkTableSql(changes)}`;
+  }
+
+  private main(statement: string): string {
+    this.context.mainStatements.push(`${statement};`);
+    return statement;
+  }
+
+  private screening(rows: Rows, screensFor: (table: Table, rows: Rows, onlyInserts: boolean) => Screen[]): string {
+    const { job, loadId, table } = this.context;
+    const toWrite = job.deleteWhen ? { ...rows, where: `${rows.where} and not s.deletes` } : rows;
+    return screensFor(table, toWrite, !this.key)
+      .map((screen) => orElse(setAside(loadId, toWrite, screen), 'null;'))
+      .join('\n');
+  }
+
+  /** An UPDATE passes over rows in silence when a policy hides them, or a cascade has deleted them. */
+  private checkUpdated({ from, where }: Rows): string {
+    const { job, table } = this.context;
+    if (!(table.hasRowSecurity || referencesItself(table)) || table.rewritesUpdates || job.versionColumn) return '';
+    const fault = table.hasRowSecurity
+      ? `insufficient_privilege using message = 'a row-level security policy keeps this role from updating the row'`
+      : `foreign_key_violation using message = 'the row to update was deleted meanwhile'`;
+    const expected = `select count(*) from ${from} s where ${where} and s.present${job.deleteWhen ? ' and not s.deletes' : ''}`;
+    return `\nif tally.n < (${expected}) then raise ${fault}; end if;`;
+  }
+
+  private write(rows: Rows, note = (statement: string) => statement): string {
+    const { statements } = this;
+    const update = this.key && statements.update(rows);
+    const steps = [
+      () => (this.context.job.deleteWhen ? counted(note(statements.deleteMarked(rows)), 'removed') : ''),
+      () => (update ? counted(note(update), 'kept') + this.checkUpdated(rows) : ''),
+      () => counted(note(statements.insert(rows)), 'kept'),
+    ];
+    // Deleting first frees unique values. But where rows reference each other, new parents must come first and old ones go last.
+    if (referencesItself(this.context.table)) steps.reverse();
+    return [
+      // A variable keeps its value when its block is undone, so the totals move last.
+      'tally.kept := 0; tally.removed := 0;',
+      ...steps.map((step) => step()),
+      CHECK_DEFERRED,
+      'tally.written := tally.written + tally.kept + tally.removed; tally.deleted := tally.deleted + tally.removed;',
+    ].join('\n');
+  }
+
+  private rowByRow(rows: Rows): string {
+    const { loadId, table } = this.context;
+    const stretch = { ...rows, where: `${rows.where} and ${WITHIN_STRETCH}` };
+    const plainWalk = walk(loadId, rows, { attempt: this.write(stretch), explain: READ_FAULT, faults: this.faults });
+    if (!referencesItself(table)) return plainWalk;
+    // A row may wait for a parent further on. Such rows are spared at first, and then tried together.
+    const attempt = `${this.write(stretch)}\ndelete from ${rows.from} s where ${stretch.where};`;
+    const sparing = walk(loadId, rows, {
+      attempt,
+      explain: READ_FAULT,
+      faults: this.faults,
+      spares: `sqlstate = '23503'`,
+    });
+    return `${sparing}\n${orElse(this.write(rows), plainWalk, this.faults)}`;
+  }
+
+  /** All rows at once; failing that, again after the screens; failing that, a stretch at a time. */
+  private writing(rows: Rows): string {
+    const first = this.write(rows, (statement) => this.main(statement));
+    // What rows do to each other holds only if all of them are otherwise good, so those screens are undone on a failure.
+    const second = orElse(
+      `${this.screening(rows, screensAmongRows)}\n${this.write(rows)}`,
+      `tally.rejected := tally.screened;\n${this.rowByRow(rows)}`,
+      this.faults,
+    );
+    return orElse(
+      first,
+      `${this.screening(rows, rowScreens)}\ntally.screened := tally.rejected;\n${second}`,
+      this.faults,
+    );
+  }
+}
