@@ -1,4 +1,4 @@
-import { Duration, type RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Duration, type RemovalPolicy, Resource, Stack } from 'aws-cdk-lib';
 import * as iam from 'aws-cdk-lib/aws-iam';
 import * as s3 from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
@@ -46,7 +46,19 @@ export function grantFolders(
   iam.Grant.addToPrincipal({ grantee, actions, resourceArns });
   // With a condition on the prefix, S3 would answer 403 and not 404 for a missing object.
   if (list) iam.Grant.addToPrincipal({ grantee, actions: ['s3:ListBucket'], resourceArns: [bucket.bucketArn] });
-  bucket.encryptionKey?.grant(grantee, ...kms);
+  if (bucket.encryptionKey) bucket.encryptionKey.grant(grantee, ...kms);
+  else if (!Resource.isOwnedResource(bucket)) grantUnknownKey(grantee, kms, bucket);
+}
+
+/** A bucket that is known only by name may have a KMS key. Whichever it is, S3 alone may use it, for this bucket. */
+function grantUnknownKey(grantee: iam.IGrantable, actions: string[], bucket: s3.IBucket): void {
+  const StringLike = {
+    'kms:ViaService': 's3.*.amazonaws.com',
+    // The context is the bucket where it has an S3 Bucket Key, and otherwise the object.
+    'kms:EncryptionContext:aws:s3:arn': [bucket.bucketArn, bucket.arnForObjects('*')],
+  };
+  const resourceArns = [`arn:${Stack.of(bucket).partition}:kms:*:*:key/*`];
+  iam.Grant.addToPrincipal({ grantee, actions, resourceArns, conditions: { StringLike } });
 }
 
 /** The bucket of a destination. The watched one is preferred, as its KMS key is known. */

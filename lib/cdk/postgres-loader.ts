@@ -1,4 +1,4 @@
-import { Annotations, CfnOutput, Duration, RemovalPolicy, Size, Stack, Token, Tokenization } from 'aws-cdk-lib';
+import { Annotations, CfnOutput, Duration, RemovalPolicy, Stack, Tokenization } from 'aws-cdk-lib';
 import * as cloudwatch from 'aws-cdk-lib/aws-cloudwatch';
 import * as ec2 from 'aws-cdk-lib/aws-ec2';
 import * as events from 'aws-cdk-lib/aws-events';
@@ -28,6 +28,7 @@ import { addAlarms, addDashboard } from './monitoring';
 import type { PostgresLoaderProps } from './props';
 import { Setup } from './setup';
 import { cleanUpAfter, scheduleSweep, startOnSchedule, startOnUpload } from './triggers';
+import { workerLimits } from './worker-limits';
 
 type Definitions = Required<Pick<Deployment, 'jobs' | 'exports'>>;
 
@@ -169,17 +170,12 @@ export class PostgresLoader extends Construct implements ec2.IConnectable, iam.I
   }
 
   private createWorker(props: PostgresLoaderProps, definitions: Definitions, removalPolicy: RemovalPolicy) {
-    const { maxConnections = 12, reserveConcurrency = true, certificateAuthority } = props;
-    if (!Token.isUnresolved(maxConnections) && !(Number.isInteger(maxConnections) && maxConnections >= 1)) {
-      throw new UsageError(`maxConnections: expected a whole number of at least 1; got ${maxConnections}`);
-    }
+    const { maxConnections, ...limits } = workerLimits(this, props);
     const worker = handlerFunction(this, 'Worker', {
       bundle: 'worker',
       description: 'pgsluice: plans, loads and publishes',
-      deployment: { ...definitions, certificateAuthority },
-      memorySize: (props.workerMemory ?? Size.gibibytes(2)).toMebibytes(),
-      timeout: props.workerTimeout ?? Duration.minutes(15),
-      reservedConcurrentExecutions: reserveConcurrency ? maxConnections : undefined,
+      deployment: { ...definitions, certificateAuthority: props.certificateAuthority },
+      ...limits,
       vpc: props.vpc,
       vpcSubnets: props.vpcSubnets,
       securityGroups: this.connections.securityGroups,
@@ -212,7 +208,7 @@ export class PostgresLoader extends Construct implements ec2.IConnectable, iam.I
       if (s3ExportRole) grantFolders(s3ExportRole, 'write', bucketOf(this, destination, bucket), [destination.prefix]);
     }
     for (const role of [worker.role, s3ImportRole, s3ExportRole]) {
-      if (role) acknowledge(role, { IAM5: "Each wildcard covers the objects of one of the loader's folders." });
+      if (role) acknowledge(role, { IAM5: "Each wildcard covers one of the loader's folders, or that bucket's key." });
     }
   }
 }

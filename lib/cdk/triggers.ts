@@ -6,6 +6,7 @@ import type * as s3 from 'aws-cdk-lib/aws-s3';
 import * as sqs from 'aws-cdk-lib/aws-sqs';
 import type * as sfn from 'aws-cdk-lib/aws-stepfunctions';
 import type { Construct } from 'constructs';
+import { UsageError } from '../job/errors';
 import type { ExportJob } from '../job/export-job';
 import { ENV, type RunKind } from '../job/names';
 import { acknowledge } from './acknowledge';
@@ -101,11 +102,24 @@ export function scheduleSweep(scope: Construct, worker: lambda.Function): void {
   });
 }
 
+/** EventBridge refuses a Unix crontab line and `rate(1 days)`, but only during deployment. */
+function scheduleOf(job: string, expression: string): events.Schedule {
+  const fields = /^cron\((.*)\)$/.exec(expression)?.[1].trim().split(/ +/);
+  const isValid = fields
+    ? fields.length === 6 && (fields[2] === '?') !== (fields[4] === '?')
+    : /^rate\((1 (minute|hour|day)|([2-9]|[1-9]\d+) (minutes|hours|days))\)$/.test(expression);
+  if (isValid) return events.Schedule.expression(expression);
+  const expected = fields
+    ? 'six fields, with ? for either the day of the month or of the week, as in cron(0 2 * * ? *)'
+    : 'minutes, hours or days, as in rate(1 day) or rate(6 hours)';
+  throw new UsageError(`export ${job}: schedule: expected ${expected}; got ${expression}`);
+}
+
 export function startOnSchedule(scope: Construct, machine: sfn.IStateMachine, exports: Record<string, ExportJob>) {
   for (const [job, { schedule }] of Object.entries(exports)) {
     if (schedule === undefined) continue;
     new events.Rule(scope, `Schedule-${job}`, {
-      schedule: events.Schedule.expression(schedule),
+      schedule: scheduleOf(job, schedule),
       targets: [new targets.SfnStateMachine(machine, { input: events.RuleTargetInput.fromObject({ job }) })],
     });
   }

@@ -1,4 +1,4 @@
-import { App, Stack, Validations } from 'aws-cdk-lib';
+import { App, Duration, Size, Stack, Validations } from 'aws-cdk-lib';
 import * as ec2 from 'aws-cdk-lib/aws-ec2';
 import * as iam from 'aws-cdk-lib/aws-iam';
 import * as rds from 'aws-cdk-lib/aws-rds';
@@ -13,6 +13,7 @@ import { checkedTemplate, useTemplate } from './checked-template';
 
 const job = (prefix, more) => ({ prefix, table: 'orders', ...more });
 const jobs = { orders: job('my orders/') };
+const scheduled = (schedule) => ({ e: { table: 't', to: 'out/{time}/', schedule } });
 const importedVpc = (stack) =>
   ec2.Vpc.fromVpcAttributes(stack, 'Vpc', {
     vpcId: 'vpc-0123abcd',
@@ -139,6 +140,26 @@ describe('a loader with exports', () => {
     expect(writes('ExportRole', 'arn:aws:s3:::partner/orders/part-0.csv')).toBe(true);
     expect(writes('ExportRole', 'arn:aws:s3:::partner/orders-2/part-0.csv')).toBe(false);
     expect(writes('ExportRole', `${bucket}/exports/orders/day=2025-03-04/part-0.parquet`)).toBe(false);
+  });
+
+  test('may use the KMS key of a bucket known only by name, through S3 and for that bucket alone', () => {
+    const keyGrants = (role) =>
+      template
+        .at('AWS::IAM::Policy', `${role}/DefaultPolicy`)
+        .properties.PolicyDocument.Statement.filter(({ Action }) => Action.includes('kms:Decrypt'));
+    const forBucket = (name) => ({
+      Effect: 'Allow',
+      Action: ['kms:Decrypt', 'kms:GenerateDataKey'],
+      Resource: 'arn:aws:kms:*:*:key/*',
+      Condition: {
+        StringLike: {
+          'kms:ViaService': 's3.*.amazonaws.com',
+          'kms:EncryptionContext:aws:s3:arn': [`arn:aws:s3:::${name}`, `arn:aws:s3:::${name}/*`],
+        },
+      },
+    });
+    expect(keyGrants('WorkerRole')).toEqual([forBucket('quarantine'), forBucket('partner')]);
+    expect(keyGrants('ExportRole')).toEqual([forBucket('partner')]);
   });
 
   test('starts an export on its schedule', () => {
@@ -270,16 +291,35 @@ test.each([
   [{ jobs: { a: job(`${new Stack().region}/`) } }, /known only at deployment/],
   [{ exports: { e: { table: 't', to: 'my orders/{date}/' } } }, /export e: to: .* which job orders watches/],
   [{ exports: { e: { to: 'out/' } } }, /export e: /],
+  [{ exports: scheduled('cron(0 2 * * *)') }, /export e: schedule: expected six fields/],
+  [{ exports: scheduled('cron(0 2 * * * *)') }, /export e: schedule: expected six fields, with \?/],
+  [{ exports: scheduled('rate(1 days)') }, /export e: schedule: expected minutes, hours or days/],
   [{ secret: undefined }, /either secret or iamUser/],
   [{ secret: undefined, iamUser: 'u' }, /iamUser needs databaseName/],
   [{ secret: undefined, iamUser: 'u', host: 'h', databaseName: 'd', tls: Tls.OFF }, /needs TLS/],
   [{ extensions: ['postgis'] }, /needs adminSecret/],
   [{ maxConnections: 0 }, /maxConnections: expected a whole number/],
+  [{ workerMemory: Size.gibibytes(16) }, /workerMemory: expected 128 to 10240 MiB; got 16384/],
+  [{ workerTimeout: Duration.hours(1) }, /workerTimeout: expected 1 to 900 seconds; got 3600/],
 ])('a mistake is refused at synthesis: %j', (props, message) => {
   expect(() => loaderIn(new Stack(new App(), 'Wrong'), props)).toThrow(message);
+});
+
+test.each(['rate(1 day)', 'rate(15 minutes)', 'cron(0/30 8-17 ? * MON-FRI *)'])('%s is a schedule', (schedule) => {
+  const loader = loaderIn(new Stack(new App(), 'Timed'), { exports: scheduled(schedule) });
+  expect(loader.node.findChild('Schedule-e').node.defaultChild.scheduleExpression).toBe(schedule);
 });
 
 test('a metric cannot be asked for when metrics are off', () => {
   const loader = loaderIn(new Stack(new App(), 'Quiet'), { metricsEnabled: false });
   expect(() => loader.metricRowsWritten()).toThrow(/metricsEnabled is false/);
+});
+
+test.each([
+  [{}, [expect.stringMatching(/quota of 112 .* set reserveConcurrency to false/)]],
+  [{ reserveConcurrency: true }, []],
+  [{ reserveConcurrency: false }, []],
+])('synthesis names the Lambda quota that it needs, until the user has chosen: %j', (props, notes) => {
+  const { metadata } = loaderIn(new Stack(new App(), 'New'), props).node;
+  expect(metadata.filter(({ type }) => type === 'aws:cdk:info').map(({ data }) => data)).toEqual(notes);
 });
