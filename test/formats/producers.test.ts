@@ -66,11 +66,11 @@ test.each([
   ['pandas with no names', ',0,1\n0,1.5,2\n1,3,4\n', ['column_1', '0', '1']],
   ['R with row names', '"","n"\n"1",NA\n"2",5\n', ['column_1', 'n']],
   ['dates', 'town,2025-01-01\nOslo,5\nRome,6\n', ['town', '2025-01-01']],
+  ['years', 'town,2022,2023,2024\nOslo,,1950,5\nRome,,7,6\nRiga,,8,9\n', ['town', '2022', '2023', '2024']],
   ['a hash sign', '#Order ID,town\nA,Oslo\nB,Rome\n', ['#Order ID', 'town']],
   ['PowerShell, with one column', '#TYPE System.String\n"name"\n"a"\n"b"\n', ['name']],
 ])('finds the header of %s', async (_, text, names) => {
-  const read = await readFile(text);
-  expect([read.names, read.rows.length]).toEqual([names, 2]);
+  expect(await readFile(text)).toMatchObject({ names, malformed: [], file: { detected: { header: true } } });
 });
 
 test('rows above a late header are not a title', async () => {

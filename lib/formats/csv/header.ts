@@ -14,7 +14,7 @@ export function usualFields(records: readonly RawRecord[]): number {
 }
 
 /** What one cell of the first record suggests, given the values below it. */
-type Sign = 'name' | 'value' | 'lone year' | 'recurring word' | 'none';
+type Sign = 'name' | 'value' | 'name or value' | 'recurring word' | 'none';
 
 function signOf(cell: string, below: readonly string[], neighbours: readonly string[]): Sign {
   if (looksMissing(cell)) return 'none';
@@ -22,11 +22,15 @@ function signOf(cell: string, below: readonly string[], neighbours: readonly str
     if (below.length > 0 && below.every(looksLikeData)) return 'name';
     return below.includes(cell) ? 'recurring word' : 'none';
   }
-  if (below.length === 0) return 'value';
-  if (isDate(cell)) return below.some(isDate) ? 'value' : below.every(looksLikeData) ? 'name' : 'value';
-  if (!isYear(cell) || below.some(isYear)) return 'value';
-  if (neighbours.some((other) => isYear(other) && other !== cell)) return 'name';
-  return below.every((value) => /^\d{4}$/.test(value)) ? 'value' : 'lone year';
+  // Years and dates also name the columns of wide tables.
+  const isSameKind = isDate(cell) ? isDate : isYear(cell) ? isYear : undefined;
+  if (!isSameKind) return 'value';
+  const isInSeries = neighbours.some((other) => isSameKind(other) && other !== cell);
+  if (below.length === 0) return isInSeries ? 'name or value' : 'value';
+  if (below.filter(isSameKind).length * 2 >= below.length) return 'value';
+  if (isDate(cell)) return below.every(looksLikeData) ? 'name' : 'value';
+  if (isInSeries) return 'name';
+  return below.every((value) => /^\d{4}$/.test(value)) ? 'value' : 'name or value';
 }
 
 function signsOf(records: readonly RawRecord[]): Set<Sign> {
@@ -66,7 +70,7 @@ export function judgeFirstRecord(
   if (isNumbering(first) && second?.cells[0] === '0') return 'header';
   if (signs.has('value')) return signs.has('name') ? 'unclear' : 'row';
   if (signs.has('name')) return 'header';
-  if (signs.has('lone year')) return known.size > 0 ? 'row' : 'unclear';
+  if (signs.has('name or value')) return known.size > 0 ? 'row' : 'unclear';
   if (first.cells.includes('\\N')) return 'row';
   const isSparse = first.filled === 1 && first.cells[0] !== '' && first.fields > 1 && second?.filled > 1;
   return isSparse || signs.has('recurring word') ? 'unclear' : 'words';
