@@ -13,7 +13,10 @@ import { judge, judgeUnfinished, outcomeOf } from './verdict';
 const STUCK_AFTER_MS = 150_000;
 
 async function prepare({ lane, schedule, initial }) {
-  const { isKeyed, job, dropsLedger } = schedule;
+  const { isKeyed, job } = schedule;
+  // What a failed schedule has left must not fail the next.
+  const dropsLedger = schedule.dropsLedger || lane.hasFailed;
+  lane.hasFailed = false;
   const create = `create table t (id int ${isKeyed ? 'primary key' : ''} check (id > 0), v text);
     alter table t owner to loader; insert into t select id, 'old' from generate_series(1, ${initial.length}) id`;
   await lane.query(`select pg_terminate_backend(pid, 5000) from pg_stat_activity where usename = 'loader';
@@ -64,9 +67,11 @@ async function checkRejects({ aws, folder }, order) {
 }
 
 async function repeatCleanly(context, load) {
-  // On a busy machine the short socket timeout is a fault of its own.
+  // On a busy machine the short socket timeout is a fault of its own, so it grows.
   for (let attempt = 1; ; attempt++) {
-    const report = await context.start(load, undefined, runAsCli);
+    const socketTimeoutSeconds = context.job.socketTimeoutSeconds && context.job.socketTimeoutSeconds * attempt ** 2;
+    const run = (_, request) => runAsCli(context, { ...request, job: { ...request.job, socketTimeoutSeconds } });
+    const report = await context.start(load, undefined, run);
     if (report.error?.name !== 'RetryableLoadError' || attempt === 5) return report;
   }
 }
@@ -135,6 +140,7 @@ export async function playSchedule(aws, lane, schedule) {
   try {
     return await Promise.race([play(context), stuck]);
   } catch (error) {
+    lane.hasFailed = true;
     const reports = context.story?.loads.map((load) => load.reports.map((one) => [one?.status, one?.error?.message]));
     throw new Error(`${error.message}\n  ${JSON.stringify({ ...schedule, fired: context.hazards.fired, reports })}`, {
       cause: error,
