@@ -4,7 +4,9 @@ const PASSING_CODES = new Set([
   ...['40001', '40003', '40P01', '53000', '53100', '53200', '53300', '53400', '55P03'],
   // A shutdown, a crash, a start-up, an idle or ended session, and a writer that has become a reader.
   ...['57P01', '57P02', '57P03', '57P05', '25P03', '25006'],
-  ...['ECONNRESET', 'ECONNREFUSED', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'EHOSTUNREACH', 'ENETUNREACH', 'EAI_AGAIN'],
+  ...['ECONNRESET', 'ECONNREFUSED', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'EHOSTUNREACH', 'ENETUNREACH'],
+  // A name may not resolve for a moment during a failover.
+  ...['EAI_AGAIN', 'ENOTFOUND'],
 ]);
 
 // pg gives its own connection errors no code, and aws_s3 and PgBouncer each use one code for everything.

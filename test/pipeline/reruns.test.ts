@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { abandon, loadChunk, plan, publish, splitChunk, sweep } from '../../lib/pipeline';
@@ -29,6 +29,7 @@ test('a repeat is already loaded, unless forced or the table was emptied or recr
     return [(await loadPath(db, source, options)).status, await count(db)];
   };
   expect(await after('')).toEqual(['loaded', 1000]);
+  chmodSync(source, 0o600);
   expect(await after('vacuum full t', { method: 'copy' })).toEqual(['already-loaded', 1000]);
   expect(await after('', { force: true })).toEqual(['loaded', 2000]);
   expect(await after('truncate t')).toEqual(['loaded', 1000]);

@@ -6,7 +6,7 @@ import { plural } from '../../job/units';
 import type { StampedObject } from '../../postgres/ledger/history';
 import type { Identity } from '../../postgres/ledger/loads';
 import type { ObjectStore, StoredObject } from '../../storage/object-store';
-import { joinUrl, normalizeUrl } from '../../storage/urls';
+import { isS3Url, joinUrl, normalizeUrl } from '../../storage/urls';
 import type { LoadRequest, Upload } from '../engine';
 
 export interface Pinned {
@@ -83,10 +83,13 @@ export async function pinObjects(store: ObjectStore, request: LoadRequest): Prom
   return { objects, notes: skipped ? [`partitionFilter passed over ${plural(skipped, 'object')}`] : [] };
 }
 
-/** Listings carry no version and HEAD no milliseconds, so neither counts: an object has one stamp however it was found. */
+/**
+ * S3's listings carry no version and its HEAD no milliseconds, so neither counts: an object has one stamp however it was
+ * found. A local file's etag also changes with its permissions, which must not make an append load it again.
+ */
 export const stamped = ({ url, etag, size, modifiedMs }: StoredObject): StampedObject => ({
   url,
-  stamp: `${etag} ${size} ${Math.floor(modifiedMs / 1000)}`,
+  stamp: isS3Url(url) ? `${etag} ${size} ${Math.floor(modifiedMs / 1000)}` : `${size} ${modifiedMs}`,
 });
 
 const hash = (value: unknown) => createHash('sha256').update(JSON.stringify(value)).digest('base64url');
