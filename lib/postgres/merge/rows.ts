@@ -55,14 +55,34 @@ function equalMeansIdentical({ type: { value }, collation }: Column): boolean {
 }
 
 /**
+ * A number that is the same for equal keys. Counting the distinct ones is a third of the cost of grouping by the key.
+ * Undefined for types that may have no hash.
+ */
+export function keyNumber(fields: readonly Field[]): string | undefined {
+  const bases = fields.map(({ column }) => column.type.value.base);
+  if (bases.length === 1 && bases[0].startsWith('int') && EQUAL_MEANS_IDENTICAL.has(bases[0]))
+    return stagedList(fields);
+  const isHashable = bases.every(
+    (base) => EQUAL_MEANS_IDENTICAL.has(base) || ['text', 'varchar', 'numeric'].includes(base),
+  );
+  return isHashable ? `hash_record_extended(row(${stagedList(fields)}), 0)` : undefined;
+}
+
+/**
  * Whether writing the row would change anything. Some types have no `=` (json) and some a loose one (1.0 and 1.00,
  * 1 day and 24 hours, citext), so those are compared by their stored bytes.
  */
 export function differs(fields: readonly Field[], value: (field: Field) => string): string {
-  const tests = fields
-    .filter(({ column }) => equalMeansIdentical(column))
-    .map((field) => `${inTable(field)} is distinct from ${value(field)}`);
-  const others = fields.filter(({ column }) => !equalMeansIdentical(column));
+  const isFloat = ({ column }: Field) => column.type.value.base.startsWith('float');
+  const plain = fields.filter((field) => equalMeansIdentical(field.column) || isFloat(field));
+  const tests = [
+    ...plain.map((field) => `${inTable(field)} is distinct from ${value(field)}`),
+    // Zero has two signs.
+    ...fields
+      .filter(isFloat)
+      .map((field) => `(${value(field)} = 0 and ${inTable(field)}::text <> ${value(field)}::text) is true`),
+  ];
+  const others = fields.filter((field) => !plain.includes(field));
   const image = (side: (field: Field) => string) =>
     `row(${others.map((field) => `${side(field)}::${field.column.type.unlimited}`).join(', ')})::record`;
   if (others.length) tests.push(`${image(inTable)} *<> ${image(value)}`);

@@ -4,11 +4,11 @@ import { referencesItself, type Table } from '../catalog/table';
 import { relation } from '../quote';
 import { dropWorkTableSql, workTable } from '../staging';
 import { CHECK_DEFERRED, orElse, READ_FAULT, rowFaultsOf, setAside, walk, WITHIN_STRETCH } from './bad-rows';
-import { fieldsNamed, type Rows } from './rows';
+import { fieldsNamed, keyNumber, type Rows } from './rows';
 import { nullScreen, rowScreens, type Screen, screensAmongRows } from './screens';
 import { Statements } from './statements';
 import { keyOf } from './target';
-import { quickAnalyzeSql } from './upkeep';
+import { inParallel, quickAnalyzeSql } from './upkeep';
 
 export interface RunContext {
   readonly job: Job;
@@ -45,25 +45,21 @@ export class RunMerge {
     if (!key) return this.writing(rows);
     const { loadId, chunk, mayLackKeys } = this.context;
     const [winners, changes] = ['winners', 'changes'].map((purpose) => workTable(purpose, loadId, chunk));
-    const keyFields = key.nullsAreEqual || !mayLackKeys ? [] : (fieldsNamed(rows, key.columns) ?? []);
-    const findWinners = `create unlogged table ${relation(winners)} as ${statements.winners()}`;
-    return `${nullScreen(keyFields, 'a key cannot be NULL')
-      .map((screen) => setAside(loadId, rows, screen))
-      .join('\n')}
-${this.main(findWinners)};
-get diagnostics tally.n = row_count;
-if tally.n > 0 then
+    const keyFields = fieldsNamed(rows, key.columns) ?? [];
+    const emptyKeys = key.nullsAreEqual || !mayLackKeys ? [] : nullScreen(keyFields, 'a key cannot be NULL');
+    const [number, ofRun] = [keyNumber(keyFields), `from ${rows.from} s where ${rows.where}`];
+    return `${emptyKeys.map((screen) => setAside(loadId, rows, screen)).join('\n')}
+select count(*), ${number ? `count(distinct ${number})` : 0} into tally.offered, tally.n ${ofRun};
+if tally.n < tally.offered then
   -- A row that is about to be set aside must not supersede a good one.
-  if tally.allowed > 0 then
-    ${this.screening(rows, rowScreens)}
-    ${dropWorkTableSql(winners)} ${findWinners};
-  end if;
+  if tally.allowed > 0 then null; ${this.screening(rows, rowScreens)} end if;
+  ${this.main(`create unlogged table ${relation(winners)} as ${statements.winners()}`)};
   ${quickAnalyzeSql(relation(winners))}
   ${this.main(statements.deleteLosers(relation(winners)))};
+  tally.offered := (select count(*) ${ofRun});
 end if;
-${this.main(`create unlogged table ${relation(changes)} as ${statements.changes()}`)};
-get diagnostics tally.n = row_count;
-tally.unchanged := tally.unchanged + (select count(*) from ${rows.from} s where ${rows.where}) - tally.n;
+${inParallel(`${this.main(`create unlogged table ${relation(changes)} as ${statements.changes()}`)};\nget diagnostics tally.n = row_count;`)}
+tally.unchanged := tally.unchanged + tally.offered - tally.n;
 ${quickAnalyzeSql(relation(changes))}
 ${this.writing({ from: relation(changes), where: 'true', fields: rows.fields })}
 ${dropWorkTableSql(winners)} ${dropWorkTableSql(changes)}`;

@@ -107,7 +107,7 @@ declare
   allowed bigint := ${rejectsAllowed(job.maxRejects, read)};
   rejected bigint := ${rejected};
   written bigint := 0; unchanged bigint := 0; deleted bigint := 0;
-  n bigint; screened bigint; kept bigint; removed bigint; low bigint; high bigint; stretch bigint;
+  n bigint; offered bigint; screened bigint; kept bigint; removed bigint; low bigint; high bigint; stretch bigint;
   blamed text; reason text; detail text; quality jsonb; rejects jsonb;
 begin
 ${this.body}
