@@ -15,6 +15,8 @@ export interface RecommendOptions extends Pick<Job, 'method' | 'batchSize' | 'wo
   readonly awsS3Unavailable?: string;
 }
 
+/** A longer INSERT takes more planning and memory than it saves in round trips. */
+const INSERT_BATCH_ROWS = 1_000;
 const ROWS_PER_WORKER = 1_000_000;
 
 function defaultBands(rows: number): Band[] {
@@ -48,5 +50,6 @@ export function recommend(rows: number, options: RecommendOptions = {}): Recomme
   if (fallsBack) reasons.push(`fell back from aws-s3 to copy: ${options.awsS3Unavailable}`);
   const bandWorkers = asked === 'parallel-batch' ? Math.max(4, band.workers) : band.workers;
   const workers = asked === 'insert' || asked === 'batch' ? 1 : bandWorkers;
-  return { method, batchSize: options.batchSize ?? band.batchSize, workers: options.workers ?? workers, reasons };
+  const batchSize = method !== band.method && method.endsWith('batch') ? INSERT_BATCH_ROWS : band.batchSize;
+  return { method, batchSize: options.batchSize ?? batchSize, workers: options.workers ?? workers, reasons };
 }

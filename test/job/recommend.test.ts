@@ -36,7 +36,7 @@ test('settings win over the bands', () => {
   ];
   expect([4, 5].map((rows) => recommend(rows, { bands }).method)).toEqual(['insert', 'copy']);
   expect(recommend(5, { bands, batchSize: 9, workers: 2 })).toMatchObject({ batchSize: 9, workers: 2 });
-  expect(recommend(2e6, { method: 'batch' }).workers).toBe(1);
+  expect(recommend(2e6, { method: 'batch' })).toMatchObject({ workers: 1, batchSize: 1000 });
   expect(recommend(10, { method: 'parallel-batch' }).workers).toBe(4);
 });
 

@@ -7,6 +7,9 @@ import { createLambdaFunction } from './lambda-function';
 import { stateMachineRunner } from './state-machine';
 import { synthesize } from './template';
 
+// CDK's template validation is slow, and test/cdk runs it already.
+process.env.CDK_VALIDATION = 'false';
+
 const STACK_NAME = 'Pgsluice';
 
 /** A secret in the shape that attaching it to an RDS database gives. */

@@ -4,9 +4,6 @@ import { join } from 'node:path';
 import { App } from 'aws-cdk-lib';
 import { ACCOUNT, REGION, arnOf } from './arns';
 
-// CDK's template validation is slow, and test/cdk runs it already.
-process.env.CDK_VALIDATION = 'false';
-
 const PSEUDO_PARAMETERS = {
   'AWS::AccountId': ACCOUNT,
   'AWS::Partition': 'aws',

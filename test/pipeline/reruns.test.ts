@@ -137,6 +137,16 @@ test('a file that changes mid-load fails that load cleanly', async () => {
   expect([await count(db), await workTablesIn(db)]).toEqual([0, []]);
 });
 
+test('a later load drops the stage of one that was killed a week ago', async () => {
+  const db = await testDatabase(KEYLESS);
+  await interrupted(db, testFile(ROWS), CHUNKED, 0);
+  await loadPath(db, testFile('id\n1\n'));
+  expect(await workTablesIn(db)).toHaveLength(1);
+  await db.query(`update pgsluice.loads set touched_at = now() - interval '8 days'`);
+  await loadPath(db, testFile('id\n2\n'));
+  expect(await workTablesIn(db)).toEqual([]);
+});
+
 test('a column whose type changes after planning is not fed the old binary form', async () => {
   const db = await testDatabase(KEYLESS);
   const { engine, request } = await interrupted(db, testFile(ROWS), { method: 'copy' }, 0);

@@ -72,6 +72,13 @@ describe.runIf(available(!spawnSync('openssl', ['version']).error, 'openssl'))('
     await expect(ask(urlWith(query))).rejects.toMatchObject(refusal);
   });
 
+  test("Node's extra authorities are trusted beside RDS's", async () => {
+    process.env.NODE_EXTRA_CA_CERTS = join(folder, 'ca.crt');
+    const connector = urlWith('sslmode=verify-full');
+    delete process.env.NODE_EXTRA_CA_CERTS;
+    expect(await isEncrypted(connector)).toBe(true);
+  });
+
   test('verify-full checks the name, and verify-ca does not', async () => {
     const byOtherName = (mode) =>
       fromUrl(`${server.url.replace('127.0.0.1', 'localhost')}?sslmode=${mode}&sslrootcert=${folder}/ca.crt`);

@@ -4,6 +4,7 @@ import type { Job } from '../../job/job';
 import type { Report } from '../../job/report';
 import { parseJob } from '../../job/schema';
 import { MIB } from '../../job/units';
+import { sweep } from '../abandon';
 import { type DryRun, dryRun } from '../dry-run';
 import type { LoadRequest } from '../engine';
 import { loadChunk } from '../load-chunk';
@@ -27,6 +28,8 @@ interface Extras {
 
 /** A thread takes about as long to start as the main one takes to encode this much. */
 const THREADS_FROM_BYTES = 16 * MIB;
+
+const ABANDONED_AFTER_SECONDS = 7 * 24 * 3600;
 
 function prepare(
   { source, db, secret, force, workFolder, ...fields }: LoadOptions,
@@ -59,7 +62,10 @@ export async function loadLocally(options: LoadOptions, { jobName, observe = () 
     return thread.load(id);
   };
   try {
-    return await drive(engine, request, run);
+    const report = await drive(engine, request, run);
+    // With no stack, nothing else would drop the stages of loads that were killed and never repeated.
+    if (report.status === 'loaded') await sweep(engine, ABANDONED_AFTER_SECONDS).catch(() => {});
+    return report;
   } finally {
     await Promise.all([engine.database.close(), ...[...threads.values()].map((thread) => thread.close())]);
   }

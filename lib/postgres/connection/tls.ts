@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { rootCertificates } from 'node:tls';
 import rdsProfile from 'aws-ssl-profiles';
 import { UsageError } from '../../job/errors';
@@ -17,6 +18,12 @@ export function defaultSslMode(host: string): string {
   return isLocalHost(host) ? 'allow' : 'prefer';
 }
 
+/** Naming any authority makes Node drop its extra ones, which is where users of newer regions put RDS's bundle. */
+function extraAuthorities(): string[] {
+  const path = process.env.NODE_EXTRA_CA_CERTS;
+  return path && existsSync(path) ? [readFileSync(path, 'utf8')] : [];
+}
+
 /** What libpq's `sslmode` means, as pg's `ssl` values. */
 export function tlsFor(
   sslMode: string,
@@ -26,7 +33,7 @@ export function tlsFor(
   // RDS signs with its own authorities and RDS Proxy with public ones, so both are trusted.
   const verified = () => ({
     ...options,
-    ca: options.ca ?? [...rdsProfile.ca, ...rootCertificates],
+    ca: options.ca ?? [...rdsProfile.ca, ...rootCertificates, ...extraAuthorities()],
     rejectUnauthorized: true,
   });
   switch (sslMode) {
