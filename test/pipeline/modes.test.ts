@@ -125,6 +125,19 @@ test('createdAt stays, and updatedAt moves only with a real change', async () =>
   ]);
 });
 
+test.for([{}, { chunkSize: '512KiB' }, { commit: 'chunk' }])(
+  'a large load leaves the table analyzed (%j)',
+  async (job) => {
+    const db = await testDatabase('create table t (id int) with (autovacuum_enabled = false)');
+    await mustLoad(
+      db,
+      csv('id', 100_000, (n) => n),
+      { method: 'copy', ...job },
+    );
+    expect(await db.rows(`select n_distinct from pg_stats where tablename = 't'`)).toEqual([[-1]]);
+  },
+);
+
 test('commit chunk loads every row once, and refuses what would depend on timing', async () => {
   const db = await testDatabase('create table t (id int, v text, twice int)');
   const text = csv('id,v', 2000, (n) => `${n},"line\n${n},looks like a row"`);

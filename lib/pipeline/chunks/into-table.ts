@@ -52,7 +52,9 @@ async function writeInPlace(work: ChunkWork): Promise<{ table: Table; written: W
   const table = await holdTable(client, load.plan);
   const written = await writePieces(work, { table, kind: 'table' });
   checkTotals(work, written);
-  await client.query(`set constraints all immediate; ${written.rows >= ANALYZE_FROM_ROWS ? analyzeSql(table) : ''}`);
+  await client.query(
+    `set constraints all immediate; ${written.rows >= ANALYZE_FROM_ROWS ? analyzeSql(table, written.rows) : ''}`,
+  );
   return { table, written };
 }
 
@@ -73,7 +75,7 @@ async function writeAndSwap(work: ChunkWork): Promise<{ table: Table; written: W
   checkTotals(work, written);
   await client.query(ROOM_TO_WORK_SQL);
   await twin.buildIndexes();
-  await client.query(analyzeSql({ ...table, ...twin.name }));
+  await client.query(analyzeSql({ ...table, ...twin.name }, written.rows));
   if (!(await twin.lockTable(job.lockTimeoutSeconds)))
     throw new ReplanNeeded({ reason: 'others kept the table in use', inPlace: true });
   await checkStillSafe();

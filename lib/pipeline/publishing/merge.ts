@@ -77,6 +77,7 @@ export function countsOfChunks(pieces: readonly PieceRecord[]): Counts {
 
 export async function closeCommittedChunks(client: Client, load: Load, pieces: readonly PieceRecord[]): Promise<void> {
   const counts = countsOfChunks(pieces);
-  if (counts.written >= ANALYZE_FROM_ROWS) await client.query(analyzeSql(await readTable(client, load.plan.table)));
+  if (counts.written >= ANALYZE_FROM_ROWS)
+    await client.query(analyzeSql(await readTable(client, load.plan.table), counts.written));
   await client.query(markLoadedSql(load, literal(JSON.stringify(counts)), false));
 }

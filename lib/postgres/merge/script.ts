@@ -87,7 +87,9 @@ export class MergeScript {
       quickAnalyzeSql(all.from),
       ...(job.mode === 'replace' ? this.replacing(all, runs.map(rowsOf)) : this.merging(all, runs.map(rowsOf))),
       'set constraints all immediate;',
-      chunk === undefined ? `if tally.written >= ${ANALYZE_FROM_ROWS} then null; ${analyzeSql(table)} end if;` : '',
+      chunk === undefined
+        ? `if tally.written >= ${ANALYZE_FROM_ROWS} then null; ${analyzeSql(table, staged)} end if;`
+        : '',
       ...[stage, shaped].map(dropWorkTableSql),
     ].join('\n');
   }

@@ -1,5 +1,5 @@
 import type { Column, Table } from '../catalog/table';
-import { identifier, literal, relation } from '../quote';
+import { dollarQuoted, identifier, literal, relation } from '../quote';
 
 /** Below this, autovacuum's own analysis comes soon enough. */
 export const ANALYZE_FROM_ROWS = 100_000;
@@ -20,9 +20,19 @@ export function advanceSequencesSql(table: Table, columns: readonly Column[]): s
     .join('\n');
 }
 
-/** For a role that does not own the table this only warns. */
-export const analyzeSql = (table: Table): string =>
-  table.isPlainOrPartitioned ? `analyze (skip_locked) ${relation(table)};` : '';
+/** A unit of statistics target samples 300 rows. The usual 100 would cost a modest, wide table more than its load. */
+const ROWS_PER_STATISTICS_UNIT = 5_000;
+const LEAST_STATISTICS_TARGET = 20;
+
+/** After a load of this many rows. For a role that does not own the table it only warns. */
+export function analyzeSql(table: Table, rows: number): string {
+  if (!table.isPlainOrPartitioned) return '';
+  const target = `least(current_setting('default_statistics_target')::int,
+    greatest(${LEAST_STATISTICS_TARGET}, greatest(${rows}, reltuples) / ${ROWS_PER_STATISTICS_UNIT}))::int`;
+  const sizing = `perform set_config('default_statistics_target', ${target}::text, true)
+    from pg_class where oid = ${literal(relation(table))}::regclass and relkind = 'r';`;
+  return `do ${dollarQuoted(`begin ${sizing} end`)}; analyze (skip_locked) ${relation(table)};`;
+}
 
 /** Sorting and hashing a load in the default 4 MB would spill many times over; a small server is not asked for more. */
 export const ROOM_TO_WORK_SQL = `
