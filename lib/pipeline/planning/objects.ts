@@ -53,7 +53,7 @@ async function listFolder(
   return { data, isThere };
 }
 
-export const isDatasetMarker = (job: Job, source: string): boolean =>
+const isDatasetMarker = (job: Job, source: string): boolean =>
   Boolean(job.waitForSuccess) && source.endsWith(`/${SUCCESS_MARKER}`);
 
 const locationsOf = ({ job, sources }: LoadRequest): string[] =>
