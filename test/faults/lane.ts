@@ -37,7 +37,11 @@ export async function startLane(aws, binaries) {
     crash: () =>
       inTurn(async () => {
         await server.crash();
-        await server.start();
+        // Recovery can trip over a file of an unlogged table, and exit. A service manager would start it again.
+        await server.start().catch((error) => {
+          if (!/could not create file .*: File exists/.test(error.message)) throw error;
+          return server.start();
+        });
         await admin.query('select').catch(() => {});
       }),
     /** As with a single user on AWS, the server has the new password a moment before the secret does. */
