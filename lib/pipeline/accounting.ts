@@ -9,6 +9,12 @@ export const reported = (error: unknown): ReportedError => ({
   message: messageOf(error),
 });
 
+/** For the library, whose callers expect a failure to throw. The error carries the report. */
+export function unlessFailed<T extends { readonly error?: ReportedError }>(report: T): T {
+  if (report.error) throw Object.assign(new Error(report.error.message), { name: report.error.name, report });
+  return report;
+}
+
 const recorded = new WeakMap<Database, number>();
 
 export const unrecordedRetries = ({ database }: Engine): number => database.retries - (recorded.get(database) ?? 0);

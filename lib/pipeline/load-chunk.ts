@@ -12,7 +12,7 @@ import { commitChunk } from './chunks/commit-chunk';
 import { loadWhole } from './chunks/into-table';
 import { ChunkStopped, type ChunkWork, OutOfTime, writePieces, type WrittenPieces } from './chunks/write-pieces';
 import type { Engine } from './engine';
-import { type PlannedFile, ReplanNeeded } from './load-plan';
+import { isOneChunk, type PlannedFile, ReplanNeeded } from './load-plan';
 import { mayCommitChunks } from './planning/earlier-loads';
 import { splitChunk } from './split-chunk';
 
@@ -99,8 +99,7 @@ class ChunkLoader {
     }
     if (!isRowFault(fault)) throw error;
     // The server refused some row. Asking it about each doubtful value finds a bad value; staging finds the rest.
-    const isWholeLoad = route === 'direct' || route === 'swap';
-    if (isWholeLoad && (work.isCareful || codeOf(fault)?.startsWith('23'))) {
+    if (isOneChunk(route) && (work.isCareful || codeOf(fault)?.startsWith('23'))) {
       return this.askForReplan(work, {
         reason: `the table refused the rows as they came (${messageOf(fault)})`,
         staged: true,

@@ -19,6 +19,9 @@ import type { Engine } from './engine';
  */
 export type Route = 'direct' | 'swap' | 'staged' | 'chunk';
 
+/** Whether one chunk's transaction is the whole load. */
+export const isOneChunk = (route: Route): boolean => route === 'direct' || route === 'swap';
+
 export interface LoadPlan {
   readonly job: Job;
   readonly jobName?: string;

@@ -6,7 +6,7 @@ import { nextChunkNumber, type PieceRecord, putPieces, readFiles } from '../post
 import { accounted } from './accounting';
 import { type ChunkId, claimChunk } from './chunks/claim';
 import type { Engine } from './engine';
-import { bytesOf, type LoadPlan, type PlannedFile } from './load-plan';
+import { bytesOf, isOneChunk, type LoadPlan, type PlannedFile } from './load-plan';
 
 /** When this share of a planned chunk is still too much, its size is not the trouble. */
 const SMALLEST_SHARE = 1 / 64;
@@ -43,8 +43,10 @@ export function splitChunk(engine: Engine, id: ChunkId): Promise<void> {
         pieces.map((piece) => piece.file),
       );
       const file = files.get(pieces[0].file) as PlannedFile;
-      const isWholeLoad = load.plan.route === 'direct' || load.plan.route === 'swap';
-      if (isWholeLoad || (load.plan.route === 'staged' && pieces.length === 1 && file.source.cuts === 'unpack')) {
+      if (
+        isOneChunk(load.plan.route) ||
+        (load.plan.route === 'staged' && pieces.length === 1 && file.source.cuts === 'unpack')
+      ) {
         const bytes = [...files.values()].reduce((sum, { source }) => sum + source.estimatedBytes, 0);
         return askForReplan(client, loadId, {
           reason: 'one worker ran out of time or memory',

@@ -9,25 +9,13 @@ import { loadChunk } from '../load-chunk';
 import { plan } from '../plan';
 import { publish } from '../publish';
 import { report } from '../report';
+import { fanOut } from './fan-out';
 
 /** Loads a chunk on the given one of a step's workers. */
 export type ChunkRunner = (worker: number, id: ChunkId) => Promise<void>;
 
-/** After a failure no new chunk starts, and those under way finish, so that a repeat has less to do. */
-async function loadChunks(
-  { loadId, chunks, workers }: Extract<Step, { next: 'load' }>,
-  run: ChunkRunner,
-): Promise<void> {
-  const queue = [...chunks];
-  const failures: unknown[] = [];
-  const work = async (worker: number) => {
-    for (let chunk = queue.shift(); chunk !== undefined && !failures.length; chunk = queue.shift()) {
-      await run(worker, { loadId, chunk }).catch((error: unknown) => failures.push(error));
-    }
-  };
-  await Promise.all(Array.from({ length: workers }, (_, worker) => work(worker)));
-  if (failures.length) throw failures[0];
-}
+const loadChunks = ({ loadId, chunks, workers }: Extract<Step, { next: 'load' }>, run: ChunkRunner) =>
+  fanOut(chunks, workers, (chunk, worker) => run(worker, { loadId, chunk }));
 
 /** Takes a load through its steps in this process, as the state machine does through Lambdas. */
 export async function drive(

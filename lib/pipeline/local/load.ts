@@ -5,6 +5,7 @@ import type { Report } from '../../job/report';
 import { parseJob } from '../../job/schema';
 import { MIB } from '../../job/units';
 import { sweep } from '../abandon';
+import { unlessFailed } from '../accounting';
 import { type DryRun, dryRun } from '../dry-run';
 import type { LoadRequest } from '../engine';
 import { loadChunk } from '../load-chunk';
@@ -82,7 +83,5 @@ export async function dryRunLocally(options: LoadOptions, jobName?: string): Pro
  * an error whose `name` says what kind of fault it was, and whose `report` is there if the load had begun.
  */
 export async function load(options: LoadOptions): Promise<Report> {
-  const report = await loadLocally(options);
-  if (report.error) throw Object.assign(new Error(report.error.message), { name: report.error.name, report });
-  return report;
+  return unlessFailed(await loadLocally(options));
 }

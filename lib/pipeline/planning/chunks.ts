@@ -8,7 +8,7 @@ import type { Input } from '../../postgres/staging';
 import type { StoredObject } from '../../storage/object-store';
 import { joinUrl } from '../../storage/urls';
 import type { Engine } from '../engine';
-import { bytesOf, type LoadPlan, type PlannedFile, workFolderOf } from '../load-plan';
+import { bytesOf, isOneChunk, type LoadPlan, type PlannedFile, workFolderOf } from '../load-plan';
 import { namesFedBy } from './columns';
 
 /** Each object costs a worker a request, however small it is. */
@@ -57,7 +57,6 @@ export async function cutIntoChunks(
   files: readonly PlannedFile[],
   { route, chunkBytes }: Cutting,
 ): Promise<PieceRecord[]> {
-  const isOneChunk = route === 'direct' || route === 'swap';
   const bases = basesOf(files);
   const records: PieceRecord[] = [];
   let chunk = -1;
@@ -67,11 +66,11 @@ export async function cutIntoChunks(
     if (!columns.length || from >= to) continue;
     // A chunk that commits by itself cannot be taken back, so its start must be known and not guessed.
     const cut = () => cutFile(bytesOf(engine.store, file), file.source, chunkBytes, { exact: route === 'chunk' });
-    const pieces = isOneChunk || file.part ? [{ from, to, start: from }] : await engine.database.retrying(cut);
+    const pieces = isOneChunk(route) || file.part ? [{ from, to, start: from }] : await engine.database.retrying(cut);
     const bytes = pieces.length > 1 ? Infinity : estimatedBytes;
     for (const piece of pieces) {
       const isFull = packed.bytes + bytes > chunkBytes || packed.files >= FILES_PER_CHUNK;
-      if (isOneChunk ? chunk < 0 : isFull) [chunk, packed] = [chunk + 1, { bytes: 0, files: 0 }];
+      if (isOneChunk(route) ? chunk < 0 : isFull) [chunk, packed] = [chunk + 1, { bytes: 0, files: 0 }];
       packed = { bytes: packed.bytes + bytes, files: packed.files + 1 };
       records.push({ ...piece, place: bases[index] + piece.from, chunk, file: index });
     }

@@ -9,7 +9,7 @@ import type { Client } from '../../postgres/database';
 import { swapObstacle } from '../../postgres/swap';
 import { awsS3Problem } from '../../postgres/writers/aws-s3';
 import type { Engine } from '../engine';
-import { type LoadPlan, type PlannedFile, replacesTable, type Route } from '../load-plan';
+import { isOneChunk, type LoadPlan, type PlannedFile, replacesTable, type Route } from '../load-plan';
 import { temporaryObjects } from '../temporary-objects';
 import { FILES_PER_CHUNK } from './chunks';
 import { type Columns, namesFedBy } from './columns';
@@ -111,7 +111,7 @@ export async function chooseStrategy(client: Client, engine: Engine, situation: 
   const [route, routeReason] = await chooseRoute(client, engine, situation, method);
   const reasons = [...choice.reasons, ...(routeReason ? [routeReason] : [])];
   const writesStraight = !reasonToStage(situation, method);
-  if (route === 'direct' || route === 'swap') {
+  if (isOneChunk(route)) {
     if (choice.workers > 1) reasons.push('one worker writes it all in one transaction, which is quicker than staging');
     return { route, writesStraight, method, batchSize, workers: 1, chunkBytes: Number.MAX_SAFE_INTEGER, reasons };
   }
