@@ -11,7 +11,8 @@ export async function encode(rig, { rows, rounds }) {
   const { columns } = await readTable(rig.client, { schema: 'public', name: 't' });
   const bindings = columns.map(({ name, type, notNull }, field) => ({ name, type: type.value, notNull, field }));
   const outfile = join(rig.folder, 'encode-alone.cjs');
-  await build({ entryPoints: ['bench/encode-alone.ts'], bundle: true, platform: 'node', outfile, logLevel: 'error' });
+  const bundling = { bundle: true, platform: 'node', external: ['@aws-sdk/*'], logLevel: 'error' };
+  await build({ ...bundling, entryPoints: ['bench/encode-alone.ts'], outfile });
   const flags = [outfile, await rig.csv('readings', rows), JSON.stringify(bindings), String(rows)];
   const speeds = Array.from({ length: rounds }, () => Number(execFileSync(process.execPath, flags)));
   console.log(

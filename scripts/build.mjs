@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync }
 import { dirname, join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { configJsonSchema } from './build/json-schema.mjs';
+import { compileKernel } from './build/kernel.mjs';
 import { licenceNotices } from './build/notices.mjs';
 
 // `npm ci` in the checkout runs this as `prepare`, and needs no declarations. Packing and installing from git do.
@@ -17,6 +18,8 @@ const bundle = (options) =>
 // The SDK stays outside so that a load of local files starts without parsing it.
 const installed = { target: 'node20', external: ['aws-cdk-lib', 'constructs', '@aws-sdk/*', 'pg-native'] };
 const handlers = readdirSync('lambdas').filter((file) => file.endsWith('.ts'));
+
+await compileKernel();
 
 const bundles = await Promise.all([
   bundle({

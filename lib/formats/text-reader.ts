@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { SampleMisledError } from '../job/errors';
 import { formatCount, KIB, MIB } from '../job/units';
+import { Workspace } from '../rows/kernel/workspace';
 import type { RowBatch } from '../rows/row-batch';
 import { guessCsvStart } from './csv/guess-start';
 import { type CsvLayout, CsvScanner } from './csv/scanner';
@@ -51,7 +52,7 @@ export class TextReader implements PieceReader {
   }
 
   /** The text of the piece, in runs of whole records that each last until the next is asked for. */
-  async *blocks(): AsyncGenerator<Buffer> {
+  async *blocks(workspace?: Workspace): AsyncGenerator<Buffer> {
     const { source, file, piece } = this;
     const isPacked = file.cuts === 'unpack';
     if (this.began >= piece.to) return;
@@ -62,6 +63,7 @@ export class TextReader implements PieceReader {
     const window = new TextWindow(
       toUtf8(file.details.encoding, decompress(source.name, file.compression, stored)),
       from,
+      workspace,
     );
     try {
       if (isPacked) await window.skip(file.details.offset);
@@ -88,10 +90,15 @@ export class TextReader implements PieceReader {
     const { batch } = this.scanner;
     const { details, columns, detected } = this.file;
     const names = columns.map((column) => column.name);
-    for await (const block of this.blocks()) {
-      const isText = (details.isEncodingOpen || isUtf8(block)) && !block.includes(0);
-      if (!isText) batch.rejectBadText(String(detected.encoding), names);
-      if (batch.rowCount > 0 || batch.malformed.length > 0) yield batch;
+    const workspace = Workspace.borrow();
+    try {
+      for await (const block of this.blocks(workspace)) {
+        const isText = (details.isEncodingOpen || isUtf8(block)) && !block.includes(0);
+        if (!isText) batch.rejectBadText(String(detected.encoding), names);
+        if (batch.rowCount > 0 || batch.malformed.length > 0) yield batch;
+      }
+    } finally {
+      workspace?.giveBack();
     }
   }
 

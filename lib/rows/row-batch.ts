@@ -1,3 +1,5 @@
+import type { Workspace } from './kernel/workspace';
+
 /** What the bytes of one cell mean. */
 export const Cell = {
   /** No value; the cell's offsets mean nothing. */
@@ -50,6 +52,8 @@ export interface RowBatch {
    */
   readonly lines: Float64Array;
   readonly malformed: readonly MalformedRecord[];
+  /** Set where `bytes` and the arrays are this workspace's, so that its kernel can read them. */
+  readonly workspace?: Workspace;
   /** The record as the file has it, without its line end; as a JSON object where the format is not text. */
   original(row: number): string;
 }

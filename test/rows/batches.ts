@@ -40,3 +40,10 @@ export function batchOf(rows, firstLine = 0) {
     original: (row) => rows[row].join(','),
   };
 }
+
+/** A copy of a batch, where the kernel can read it. */
+export function inWorkspace(batch, workspace) {
+  batch.bytes.copy(workspace.text);
+  for (const name of ['kinds', 'starts', 'ends', 'lines']) workspace.arrays[name].set(batch[name]);
+  return { ...batch, ...workspace.arrays, bytes: workspace.text, workspace };
+}

@@ -42,6 +42,7 @@ export class CsvScanner implements Scanner {
   private readonly splitter: FieldSplitter;
   private readonly maxFields: number;
   private readonly keepsEmptyRows: boolean;
+  private readonly suitsKernel: boolean;
   private readonly header: Buffer | undefined;
   /** Where the last line of the window that holds anything ends; found when first needed. */
   private contentEnd = -1;
@@ -54,6 +55,9 @@ export class CsvScanner implements Scanner {
     this.batch = new TextBatch(layout.fieldNames.filter((field) => field !== null).length, this.maxFields);
     this.splitter = createSplitter(layout.dialect, this.batch, this.maxFields, layout.nullTokens);
     this.keepsEmptyRows = layout.nullTokens.includes('');
+    const { escape, lineEnd, isPadded } = layout.dialect;
+    const isPlainDialect = escape === 'double' && lineEnd === 'lf' && !isPadded && !layout.nullTokens.some(Boolean);
+    this.suitsKernel = isPlainDialect && this.maxFields > 0 && this.batch.width === this.maxFields;
     this.header = layout.repeatedHeader === undefined ? undefined : Buffer.from(layout.repeatedHeader);
   }
 
@@ -69,6 +73,7 @@ export class CsvScanner implements Scanner {
     this.contentEnd = -1;
     let at = window.start;
     while (at < limit && !batch.isFull) {
+      if (this.suitsKernel && ((at = this.takePlainRecords(at, limit, end)) >= limit || batch.isFull)) break;
       const { spare } = batch;
       let start = endsWithCr && bytes[at] === LF ? at + 1 : at;
       if (startsWithBom) start += bomLength(bytes, start);
@@ -85,6 +90,17 @@ export class CsvScanner implements Scanner {
     }
     this.finishBatch(bytes.subarray(window.start, Math.min(at, end)));
     return Math.min(at, end);
+  }
+
+  /** Has the kernel split as many records as it can, and returns where the next one starts. */
+  private takePlainRecords(at: number, limit: number, end: number): number {
+    const { batch, lines } = this;
+    const { workspace, rowCount, maxRows, width } = batch;
+    if (!workspace) return at;
+    const { delimiter, quote } = this.splitter;
+    batch.rowCount = workspace.kernel.splitRecords(at, limit, end, rowCount, maxRows, lines, width, delimiter, quote);
+    this.lines += batch.rowCount - rowCount;
+    return batch.rowCount > rowCount ? batch.recordEnds[batch.rowCount - 1] + 1 : at;
   }
 
   private finishBatch(text: Buffer): void {

@@ -1,10 +1,11 @@
 import { isUtf8 } from 'node:buffer';
+import { MAX_CELLS, MAX_ROWS } from '../../rows/kernel/layout';
+import type { Workspace } from '../../rows/kernel/workspace';
 import type { MalformedRecord, RowBatch } from '../../rows/row-batch';
 import { bomLength, CR, LF } from './ascii';
 import type { TextWindow } from './window';
 
 const CELLS_PER_BATCH = 64 * 1024;
-const MAX_ROWS_PER_BATCH = 8192;
 /** The arrays start small and grow when they fill, which keeps a small file cheap. */
 const FIRST_ROWS = 128;
 
@@ -19,9 +20,10 @@ export class TextBatch implements RowBatch {
   starts = new Int32Array(0);
   ends = new Int32Array(0);
   lines = new Float64Array(0);
-  private maxRows = 0;
+  recordEnds = new Int32Array(0);
+  maxRows = 0;
+  workspace: Workspace | undefined;
   private recordStarts = new Int32Array(0);
-  private recordEnds = new Int32Array(0);
 
   /** A record may write `extraCells` past its row before it is accepted. */
   constructor(
@@ -32,10 +34,14 @@ export class TextBatch implements RowBatch {
   }
 
   get isFull(): boolean {
-    return this.rowCount >= this.maxRows || this.malformed.length >= MAX_ROWS_PER_BATCH;
+    return this.rowCount >= this.maxRows || this.malformed.length >= MAX_ROWS;
   }
 
   reset(window: TextWindow): void {
+    const { workspace } = window;
+    if (workspace && workspace !== this.workspace && this.mostRows * this.width + this.extraCells <= MAX_CELLS) {
+      Object.assign(this, workspace.arrays, { workspace, maxRows: this.mostRows });
+    } else if (!workspace) this.workspace = undefined;
     if (this.rowCount === this.maxRows) this.allocate(this.maxRows * 8);
     this.bytes = window.bytes;
     this.spare = window.spare;
@@ -108,8 +114,12 @@ export class TextBatch implements RowBatch {
     this.addRow(this.lines[row], this.recordStarts[row], this.recordEnds[row]);
   }
 
+  private get mostRows(): number {
+    return Math.min(MAX_ROWS, Math.ceil(CELLS_PER_BATCH / Math.max(this.width, 1)));
+  }
+
   private allocate(rows: number): void {
-    rows = Math.min(rows, MAX_ROWS_PER_BATCH, Math.ceil(CELLS_PER_BATCH / Math.max(this.width, 1)));
+    rows = Math.min(rows, this.mostRows);
     if (rows === this.maxRows) return;
     const cells = rows * this.width + this.extraCells;
     this.maxRows = rows;

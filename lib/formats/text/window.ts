@@ -1,5 +1,7 @@
 import { MIB } from '../../job/units';
+import type { Workspace } from '../../rows/kernel/workspace';
 import { MAX_RECORD_BYTES } from './limits';
+import { viewOf } from './words';
 
 /** Scanners put a stop byte at `end` and read a word at a time, so they look a little past it. */
 const MARGIN_BYTES = 16;
@@ -18,11 +20,13 @@ export class TextWindow {
   private pending: Buffer = Buffer.alloc(0);
   private readonly chunks: AsyncIterator<Buffer>;
 
-  /** `offset` is the position in the stream of the first byte of the buffer. */
+  /** `offset` is the position in the stream of the first byte. The text stays in `workspace` until a record outgrows it. */
   constructor(
     chunks: AsyncIterable<Buffer>,
     private offset = 0,
+    public workspace?: Workspace,
   ) {
+    if (workspace) this.use(workspace.text);
     this.chunks = chunks[Symbol.asyncIterator]();
   }
 
@@ -70,12 +74,17 @@ export class TextWindow {
     await this.chunks.return?.();
   }
 
+  private use(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.view = viewOf(bytes);
+    this.capacity = bytes.length / 2 - MARGIN_BYTES;
+  }
+
   private makeRoom(target: number): void {
     const old = this.bytes;
     if (target > this.capacity) {
-      this.capacity = target > GRADUAL_BYTES ? MAX_RECORD_BYTES : target;
-      this.bytes = Buffer.allocUnsafeSlow(2 * (this.capacity + MARGIN_BYTES));
-      this.view = new DataView(this.bytes.buffer);
+      this.workspace = undefined;
+      this.use(Buffer.allocUnsafeSlow(2 * ((target > GRADUAL_BYTES ? MAX_RECORD_BYTES : target) + MARGIN_BYTES)));
     }
     old.copy(this.bytes, 0, this.start, this.end);
     this.offset += this.start;

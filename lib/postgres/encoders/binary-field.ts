@@ -1,9 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { ValueType } from '../../rows/columns';
+import { Form } from '../../rows/kernel/layout';
 import { Cell } from '../../rows/row-batch';
 import { isUtc } from '../../rows/time-zone';
 import type { SpellingOptions } from './options';
-import { UNSURE, type Memory, type Output } from './output';
+import { UNSURE, type Memory } from './output';
 import { putFloat, writeFloat } from './write-floats';
 import { putInteger, writeInteger } from './write-integers';
 import { writeNumeric } from './write-numerics';
@@ -12,23 +13,6 @@ import { copyMicroseconds, putDay, writeDate, writeTimestamp } from './write-tim
 
 /** A field takes at most this many bytes more than its cell. */
 export const FIELD_MARGIN = 32;
-
-const enum Form {
-  None,
-  Text,
-  Integer,
-  Float,
-  Numeric,
-  Boolean,
-  Date,
-  Timestamp,
-  Instant,
-  Uuid,
-  Bytea,
-  Json,
-  Jsonb,
-  Geometry,
-}
 
 const FORMS: Readonly<Record<string, readonly [form: Form, size?: number] | undefined>> = {
   text: [Form.Text],
@@ -80,8 +64,13 @@ export class BinaryField {
     this.quotesText = options.stringsAreJsonValues ?? false;
   }
 
+  /** What the kernel needs to write this field. */
+  get description(): number[] {
+    return [this.form, this.size, this.typmod, this.mark, Number(this.utc)];
+  }
+
   /** Returns the position after the value, or UNSURE. `kind` is not Null. */
-  write(kind: number, source: Memory, start: number, end: number, out: Output, at: number): number {
+  write(kind: number, source: Memory, start: number, end: number, out: Memory, at: number): number {
     if (kind > Cell.Json) return this.writeTyped(kind, source, start, end, out, at);
     const { bytes } = source;
     switch (this.form) {
@@ -114,12 +103,12 @@ export class BinaryField {
   }
 
   /** Writes text that is already in the server's spelling. */
-  writeRespelled(source: Memory, end: number, out: Output, at: number): number {
+  writeRespelled(source: Memory, end: number, out: Memory, at: number): number {
     if (this.form === Form.Geometry) return writeText(source, 0, end, out, at);
     return this.write(Cell.Exact, source, 0, end, out, at);
   }
 
-  private writeTyped(kind: number, source: Memory, start: number, end: number, out: Output, at: number): number {
+  private writeTyped(kind: number, source: Memory, start: number, end: number, out: Memory, at: number): number {
     const { form, size } = this;
     const { view } = source;
     switch (kind) {
@@ -156,7 +145,7 @@ export class BinaryField {
     }
   }
 
-  private putWhole(value: number, out: Output, at: number): number {
+  private putWhole(value: number, out: Memory, at: number): number {
     if (this.form === Form.Integer) return putInteger(value, this.size, out.view, at);
     return this.form === Form.Float ? putFloat(value, this.size, out.view, at) : UNSURE;
   }

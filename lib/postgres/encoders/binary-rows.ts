@@ -2,6 +2,7 @@ import { Refusal } from '../../rows/refusal';
 import { Cell, type RowBatch } from '../../rows/row-batch';
 import { FIELD_MARGIN } from './binary-field';
 import type { ColumnEncoder } from './column-encoder';
+import { readyKernel, writeWithKernel } from './kernel-rows';
 import type { EncoderOptions } from './options';
 import { memoryOf, UNSURE, writeEachRow, type Memory, type Output } from './output';
 import type { BinaryRows, CellFault, UnsureCell } from './results';
@@ -115,5 +116,9 @@ export function binaryRows(
   out: Output,
 ): BinaryRows {
   const writer = new TupleWriter(columns, options, batch, out);
-  return { ...writeEachRow(writer, batch.rowCount, out), faults: writer.faults, unsure: writer.unsure };
+  const workspace = readyKernel(batch, columns, options);
+  const written = workspace
+    ? writeWithKernel(workspace, writer, batch.rowCount, out)
+    : writeEachRow(writer, batch.rowCount, out);
+  return { ...written, faults: writer.faults, unsure: writer.unsure };
 }

@@ -51,12 +51,12 @@ export class Output implements Memory {
   }
 }
 
-/** `writeRow` returns the position after the row, or the one that it was given to leave the row out. */
-export function writeEachRow(
-  writer: { writeRow(row: number, used: number): number },
-  rowCount: number,
-  out: Output,
-): { data: Buffer; rows: number } {
+export interface TupleSource {
+  /** Returns the position after the row, or the one that it was given to leave the row out. */
+  writeRow(row: number, used: number): number;
+}
+
+export function writeEachRow(writer: TupleSource, rowCount: number, out: Output): { data: Buffer; rows: number } {
   let rows = 0;
   let used = 0;
   for (let row = 0; row < rowCount; row++) {

@@ -1,4 +1,4 @@
-import { UNSURE, type Output } from './output';
+import { UNSURE, type Memory } from './output';
 
 const PLUS = 0x2b;
 const MINUS = 0x2d;
@@ -71,7 +71,7 @@ export function writeFloat(
   bytes: Buffer,
   start: number,
   end: number,
-  out: Output,
+  out: Memory,
   at: number,
 ): number {
   const negative = bytes[start] === MINUS;

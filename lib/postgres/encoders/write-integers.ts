@@ -1,4 +1,4 @@
-import { UNSURE, type Output } from './output';
+import { UNSURE, type Memory } from './output';
 
 const MINUS = 0x2d;
 const ZERO = 0x30;
@@ -15,7 +15,7 @@ export function putInteger(value: number, size: number, view: DataView, at: numb
   return at + size;
 }
 
-export function writeInteger(size: number, bytes: Buffer, start: number, end: number, out: Output, at: number): number {
+export function writeInteger(size: number, bytes: Buffer, start: number, end: number, out: Memory, at: number): number {
   const negative = bytes[start] === MINUS;
   if (negative) start++;
   if (start >= end) return UNSURE;
@@ -39,7 +39,7 @@ function writeLongInteger(
   bytes: Buffer,
   start: number,
   end: number,
-  out: Output,
+  out: Memory,
   at: number,
 ): number {
   if (end - start > 19) return UNSURE;

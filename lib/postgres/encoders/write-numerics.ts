@@ -1,4 +1,4 @@
-import { UNSURE, type Output } from './output';
+import { UNSURE, type Memory } from './output';
 import { specialValue } from './write-floats';
 
 const MINUS = 0x2d;
@@ -52,7 +52,7 @@ export function writeNumeric(
   bytes: Buffer,
   start: number,
   end: number,
-  out: Output,
+  out: Memory,
   at: number,
 ): number {
   const { view } = out;

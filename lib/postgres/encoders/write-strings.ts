@@ -1,5 +1,5 @@
 import { isSureJson } from '../../rows/json-check';
-import { UNSURE, type Memory, type Output } from './output';
+import { UNSURE, type Memory } from './output';
 
 /** Below this, a loop is quicker than a call into Node. */
 const NATIVE_COPY_BYTES = 256;
@@ -9,7 +9,7 @@ const HEX_VALUES = Int16Array.from({ length: 256 }, (_, byte) => {
   return Number.isNaN(value) ? -256 : value;
 });
 
-export function copyBytes(bytes: Buffer, start: number, end: number, out: Output, at: number): number {
+export function copyBytes(bytes: Buffer, start: number, end: number, out: Memory, at: number): number {
   if (end - start >= NATIVE_COPY_BYTES) return at + bytes.copy(out.bytes, at, start, end);
   const target = out.bytes;
   for (let i = start; i < end; i++) target[at++] = bytes[i];
@@ -17,7 +17,7 @@ export function copyBytes(bytes: Buffer, start: number, end: number, out: Output
 }
 
 /** Copies text that has no NUL, four bytes at a time. */
-export function writeText(source: Memory, start: number, end: number, out: Output, at: number): number {
+export function writeText(source: Memory, start: number, end: number, out: Memory, at: number): number {
   const { bytes, view } = source;
   const length = end - start;
   if (length >= NATIVE_COPY_BYTES) {
@@ -47,14 +47,14 @@ export function fitsLength(typmod: number, bytes: Buffer, start: number, end: nu
   return characters <= typmod - 4;
 }
 
-export function writeJson(jsonb: boolean, source: Memory, start: number, end: number, out: Output, at: number): number {
+export function writeJson(jsonb: boolean, source: Memory, start: number, end: number, out: Memory, at: number): number {
   if (!isSureJson(source.bytes, start, end)) return UNSURE;
   // jsonb's binary form is a version number and then the text.
   if (jsonb) out.bytes[at++] = 1;
   return writeText(source, start, end, out, at);
 }
 
-function writeHex(bytes: Buffer, start: number, end: number, out: Output, at: number): number {
+function writeHex(bytes: Buffer, start: number, end: number, out: Memory, at: number): number {
   const target = out.bytes;
   let all = 0;
   for (let i = start; i < end; i += 2) all |= target[at++] = HEX_VALUES[bytes[i]] * 16 + HEX_VALUES[bytes[i + 1]];
@@ -63,7 +63,7 @@ function writeHex(bytes: Buffer, start: number, end: number, out: Output, at: nu
 
 const UUID_PAIRS = [0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34];
 
-export function writeUuid(bytes: Buffer, start: number, end: number, out: Output, at: number): number {
+export function writeUuid(bytes: Buffer, start: number, end: number, out: Memory, at: number): number {
   if (end - start === 32) return writeHex(bytes, start, end, out, at);
   if (end - start !== 36) return UNSURE;
   for (let i = start + 8; i <= start + 23; i += 5) if (bytes[i] !== 0x2d) return UNSURE;
@@ -76,7 +76,7 @@ export function writeUuid(bytes: Buffer, start: number, end: number, out: Output
   return all < 0 ? UNSURE : at + 16;
 }
 
-export function writeBytea(source: Memory, start: number, end: number, out: Output, at: number): number {
+export function writeBytea(source: Memory, start: number, end: number, out: Memory, at: number): number {
   const { bytes } = source;
   if (end - start >= 2 && bytes[start] === BACKSLASH && bytes[start + 1] === 0x78) {
     return (end - start) % 2 ? UNSURE : writeHex(bytes, start + 2, end, out, at);
@@ -91,7 +91,7 @@ const ONE_LETTER = new Int8Array(256).fill(-1);
 for (const byte of Buffer.from('1tTyY')) ONE_LETTER[byte] = 1;
 for (const byte of Buffer.from('0fFnN')) ONE_LETTER[byte] = 0;
 
-export function writeBoolean(source: Memory, start: number, end: number, out: Output, at: number): number {
+export function writeBoolean(source: Memory, start: number, end: number, out: Memory, at: number): number {
   const { bytes } = source;
   const length = end - start;
   let value = -1;

@@ -1,6 +1,6 @@
 import { NO_DAY, SECONDS_PER_DAY } from '../../rows/calendar';
 import { isoDay, IsoScanner } from '../../rows/iso-scanner';
-import { UNSURE, type Output } from './output';
+import { UNSURE, type Memory } from './output';
 import { putMillions } from './write-integers';
 
 /** PostgreSQL counts from 2000-01-01. */
@@ -29,7 +29,7 @@ export function putDay(day: number, view: DataView, at: number): number {
   return at + 4;
 }
 
-export function writeDate(bytes: Buffer, start: number, end: number, out: Output, at: number): number {
+export function writeDate(bytes: Buffer, start: number, end: number, out: Memory, at: number): number {
   if (end - start !== 10) return putInfinity(infinitySign(bytes, start, end), 4, out.view, at);
   const day = isoDay(bytes, start);
   return day === NO_DAY ? UNSURE : putDay(day, out.view, at);
@@ -42,7 +42,7 @@ export function writeTimestamp(
   bytes: Buffer,
   start: number,
   end: number,
-  out: Output,
+  out: Memory,
   at: number,
 ): number {
   if (!iso.scan(bytes, start, end)) return putInfinity(infinitySign(bytes, start, end), 8, out.view, at);

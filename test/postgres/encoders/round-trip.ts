@@ -3,10 +3,13 @@ import { pipeline } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { BINARY_HEADER, BINARY_TRAILER, createRowEncoder } from '../../../lib/postgres/encoders';
-import { batchOf } from '../../rows/batches';
+import { Workspace } from '../../../lib/rows/kernel/workspace';
+import { batchOf, inWorkspace } from '../../rows/batches';
 import { createDatabase } from '../../support/database';
 
 export const REFUSED = 'refused by the server';
+
+const workspace = Workspace.borrow();
 
 const SETUP = `
   set datestyle = 'ISO, YMD';
@@ -83,6 +86,8 @@ export function roundTrips() {
     let sure = [];
     if (encoder.hasBinary && !isDomain) {
       const binary = encoder.binary(batch);
+      if (cells.length <= workspace.arrays.lines.length && batch.bytes.length <= workspace.text.length)
+        expect(encoder.binary(inWorkspace(batch, workspace)).data.equals(binary.data)).toBe(true);
       await copy('binary', Buffer.concat([BINARY_HEADER, binary.data, BINARY_TRAILER]));
       const inBinary = await takeRows();
       sure = [...inBinary.keys()];
