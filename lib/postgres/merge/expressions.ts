@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../../job/errors';
-import type { Job, Lookup, Rule } from '../../job/job';
+import type { Lookup, Rule } from '../../job/job';
 import { looseName } from '../../rows/columns';
 import { locateTable } from '../catalog/table';
 import { describeQuery, type SqlType } from '../catalog/types';
@@ -42,29 +42,15 @@ function outlierSql(rule: Rule, column: string, scope: Scope): string {
   return `abs(${value} - avg(${value}) ${over}) > ${rule.stddevs} * nullif(stddev_samp(${value}) ${over}, 0)`;
 }
 
-export function ruleSql(rule: Rule, scope: Scope): string {
-  if (rule.when !== undefined) return `${enclosed(rule.when)} is true`;
+function conditionSql(rule: Rule, scope: Scope): string {
+  if (rule.when !== undefined) return enclosed(rule.when);
   const column = resolve(rule.column ?? '', scope);
   return rule.stddevs ? outlierSql(rule, column, scope) : boundsSql(rule, column, scope.get(column));
 }
 
-export const qualityNames = ({ quality = {} }: Job): { flag: string; issues: string } => ({
-  flag: quality.flagColumn ?? 'quality_flag',
-  issues: quality.issuesColumn ?? 'quality_issues',
-});
-
-/** The flag, the issues and the first rejecting rule, from the rules' results under the names `fired`. */
-export function qualitySql(job: Job, fired: readonly string[]): { flag: string; issues: string; rejectedBy?: string } {
-  const rules = (job.rules ?? []).map((rule, index) => ({ ...rule, when: `when ${identifier(fired[index])} then` }));
-  const flags = rules.map(({ when, flag }) => `${when} ${literal(flag ?? job.quality?.defaultFlag ?? 'CAUTION')}`);
-  const names = rules.map(({ when, name }) => `case ${when} ${literal(name)} end`);
-  const rejecting = rules.filter((rule) => rule.reject).map(({ when, name }) => `${when} ${literal(name)}`);
-  return {
-    flag: `case ${flags.join(' ')} else ${literal(job.quality?.goodFlag ?? 'GOOD')} end`,
-    issues: `case when ${fired.map(identifier).join(' or ')} then array_to_string(array[${names.join(', ')}], '|') else '' end`,
-    rejectedBy: rejecting.length ? `case ${rejecting.join(' ')} end` : undefined,
-  };
-}
+/** The rule's name where it fires, and else NULL. */
+export const ruleSql = (rule: Rule, scope: Scope): string =>
+  `case when ${conditionSql(rule, scope)} then ${literal(rule.name)} end`;
 
 async function inlineEntries(client: Client, lookup: Lookup, rows: string): Promise<string> {
   const [keyType] = (await describeQuery(client, `select ${enclosed(lookup.by)} from (${rows}) as source`)).values();

@@ -6,6 +6,7 @@ import { dropWorkTableSql, workTable } from '../staging';
 import { CHECK_DEFERRED, orElse, READ_FAULT, rowFaultsOf, setAside, walk, WITHIN_STRETCH } from './bad-rows';
 import { fieldsNamed, keyNumber, type Rows } from './rows';
 import { nullScreen, rowScreens, type Screen, screensAmongRows } from './screens';
+import type { Shortcut } from './shortcut';
 import { Statements } from './statements';
 import { keyOf } from './target';
 import { inParallel, quickAnalyzeSql } from './upkeep';
@@ -40,11 +41,23 @@ export class RunMerge {
     this.faults = rowFaultsOf(table);
   }
 
-  sql(): string {
-    const { rows, key, statements } = this;
+  sql(shortcut?: Shortcut): string {
+    const { rows, key } = this;
     if (!key) return this.writing(rows);
-    const { loadId, chunk, mayLackKeys } = this.context;
+    const { loadId, chunk } = this.context;
     const [winners, changes] = ['winners', 'changes'].map((purpose) => workTable(purpose, loadId, chunk));
+    const longWay = this.findChanges(key, relation(winners), relation(changes), (statement) =>
+      shortcut ? statement : this.main(statement),
+    );
+    return `${shortcut ? shortcut.orElse(longWay) : longWay}
+${quickAnalyzeSql(relation(changes))}
+${this.writing({ from: relation(changes), where: 's.changed', fields: rows.fields })}
+${dropWorkTableSql(winners)} ${dropWorkTableSql(changes)}`;
+  }
+
+  private findChanges(key: UniqueKey, winners: string, changes: string, note: (statement: string) => string): string {
+    const { rows, statements } = this;
+    const { loadId, mayLackKeys } = this.context;
     const keyFields = fieldsNamed(rows, key.columns) ?? [];
     const emptyKeys = key.nullsAreEqual || !mayLackKeys ? [] : nullScreen(keyFields, 'a key cannot be NULL');
     const [number, ofRun] = [keyNumber(keyFields), `from ${rows.from} s where ${rows.where}`];
@@ -53,16 +66,13 @@ select count(*), ${number ? `count(distinct ${number})` : 0} into tally.offered,
 if tally.n < tally.offered then
   -- A row that is about to be set aside must not supersede a good one.
   if tally.allowed > 0 then null; ${this.screening(rows, rowScreens)} end if;
-  ${this.main(`create unlogged table ${relation(winners)} as ${statements.winners()}`)};
-  ${quickAnalyzeSql(relation(winners))}
-  ${this.main(statements.deleteLosers(relation(winners)))};
+  ${note(`create unlogged table ${winners} as ${statements.winners()}`)};
+  ${quickAnalyzeSql(winners)}
+  ${note(statements.deleteLosers(winners))};
   tally.offered := (select count(*) ${ofRun});
 end if;
-${inParallel(`${this.main(`create unlogged table ${relation(changes)} as ${statements.changes()}`)};\nget diagnostics tally.n = row_count;`)}
-tally.unchanged := tally.unchanged + tally.offered - tally.n;
-${quickAnalyzeSql(relation(changes))}
-${this.writing({ from: relation(changes), where: 'true', fields: rows.fields })}
-${dropWorkTableSql(winners)} ${dropWorkTableSql(changes)}`;
+${inParallel(`${note(`create unlogged table ${changes} as ${statements.changes()}`)};\nget diagnostics tally.n = row_count;`)}
+tally.unchanged := tally.unchanged + tally.offered - tally.n;`;
   }
 
   private main(statement: string): string {

@@ -10,7 +10,8 @@ import { clearingSql, refuseCascadeSql } from './clearing';
 import type { Field, Rows } from './rows';
 import { RunMerge } from './run-merge';
 import type { Shape } from './shape';
-import { shapingSql } from './shaping';
+import { type Shaping, shapingSql } from './shaping';
+import { type Shortcut, shortcutFor } from './shortcut';
 import { Statements } from './statements';
 import { keyOf, type Output, outputsOf } from './target';
 import { advanceSequencesSql, ANALYZE_FROM_ROWS, analyzeSql, quickAnalyzeSql } from './upkeep';
@@ -65,8 +66,7 @@ export class MergeScript {
     const { job, loadId, chunk, table, inputs, shape, runs, staged } = merge;
     const outputs = outputsOf(job, table, inputs, shape.computed);
     const [stage, shaped] = ['stage', 'shaped'].map((purpose) => workTable(purpose, loadId, chunk));
-    const shaping = shape.steps.length ? shapingSql({ job, loadId, shape, outputs, stage, shaped }) : undefined;
-    if (shaping) this.mainStatements.push(shaping.main);
+    const shaping = shape.steps.length ? { job, loadId, shape, outputs, stage, shaped } : undefined;
     const fields = outputs.map(({ column, source }, index): Field => ({
       column,
       staged: stagedName(shaping ? index : inputs.findIndex((input) => input.name === source)),
@@ -83,9 +83,8 @@ export class MergeScript {
       checkLimit(loadId),
       ...merge.setupSql,
       findOperatorsSql(table),
-      ...(shaping ? [quickAnalyzeSql(relation(stage)), shaping.script] : []),
-      quickAnalyzeSql(all.from),
-      ...(job.mode === 'replace' ? this.replacing(all, runs.map(rowsOf)) : this.merging(all, runs.map(rowsOf))),
+      quickAnalyzeSql(relation(stage)),
+      ...this.fromStage(all, runs.map(rowsOf), shaping),
       'set constraints all immediate;',
       chunk === undefined
         ? `if tally.written >= ${ANALYZE_FROM_ROWS} then null; ${analyzeSql(table, staged)} end if;`
@@ -110,7 +109,7 @@ declare
   rejected bigint := ${rejected};
   written bigint := 0; unchanged bigint := 0; deleted bigint := 0;
   n bigint; offered bigint; screened bigint; kept bigint; removed bigint; low bigint; high bigint; stretch bigint;
-  blamed text; reason text; detail text; quality jsonb; rejects jsonb;
+  is_compared boolean := false; blamed text; reason text; detail text; quality jsonb; rejects jsonb;
 begin
 ${this.body}
 ${onSuccess(counts)}
@@ -122,7 +121,20 @@ exception
 end`)}`;
   }
 
-  private merging(all: Rows, runs: readonly Rows[]): string[] {
+  private fromStage(all: Rows, runs: readonly Rows[], shaping?: Shaping): string[] {
+    const { job, loadId, chunk, table, inputs } = this.merge;
+    const writing = () => (job.mode === 'replace' ? this.replacing(all, runs) : this.merging(all, runs));
+    if (!shaping) return writing();
+    const { main, script } = shapingSql(shaping);
+    const filling = `${script}\n${quickAnalyzeSql(all.from)}`;
+    const changes = relation(workTable('changes', loadId, chunk));
+    const shortcut =
+      runs.length === 1 && shortcutFor(shaping, { table, inputs, fields: runs[0].fields, changes, filling });
+    this.mainStatements.push(shortcut ? shortcut.main : main);
+    return shortcut ? this.merging(all, runs, shortcut) : [filling, ...writing()];
+  }
+
+  private merging(all: Rows, runs: readonly Rows[], shortcut?: Shortcut): string[] {
     const { job, table, shape } = this.merge;
     const context = { ...this.merge, mayLackKeys: shape.steps.length > 0, mainStatements: this.mainStatements };
     // A delete leaves no version in the table to hold off an older row in a later run.
@@ -133,7 +145,7 @@ end`)}`;
     return [
       ...(outlived ? [`${outlived};`] : []),
       ...runs.flatMap((rows) => [
-        new RunMerge(context, rows).sql(),
+        new RunMerge(context, rows).sql(shortcut),
         advanceSequencesSql(
           table,
           rows.fields.map((field) => field.column),

@@ -15,6 +15,10 @@ export interface Step {
   readonly repeatedKey?: string;
   /** Whether it needs all rows, and so cannot be tried on a few. */
   readonly isWindow?: boolean;
+  /** Whether computing it for each use costs less than a fence. */
+  readonly isCheap?: boolean;
+  /** The rules that it is made of. */
+  readonly parts?: readonly Step[];
 }
 
 /** Errs towards yes: a word in a string constant counts too, which only costs a layer. */
@@ -24,9 +28,12 @@ export function mentions(sql: string, name: string): boolean {
 }
 
 /**
- * One SELECT that scans `rows` once. Steps that do not depend on each other share a layer, and OFFSET 0 keeps the
- * server from pasting a named expression into each of its uses, so that it is computed once.
+ * Keeps the server from pasting a named expression into each of its uses, so that it is computed once. A bare 0 would
+ * need a cast, behind which the planner does not see that nothing is skipped, and so rules out a parallel plan.
  */
+export const FENCE = `offset '0'`;
+
+/** One SELECT that scans `rows` once. Steps that do not depend on each other share a layer. */
 export function selectSql(rows: string, names: readonly string[], steps: readonly Step[]): string {
   let [query, visible] = [rows, names];
   let layer: Step[] = [];
@@ -44,7 +51,7 @@ export function selectSql(rows: string, names: readonly string[], steps: readonl
       `from (${query}) as source`,
       ...joins,
       ...(filter ? [`where ${filter.sql}`] : []),
-      'offset 0',
+      ...(layer.every((step) => step.isCheap) ? [] : [FENCE]),
     ].join('\n');
     visible = [...kept, ...computed.map((step) => step.name)];
     layer = [];

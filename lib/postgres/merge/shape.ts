@@ -6,8 +6,9 @@ import type { Client } from '../database';
 import { isPassing, isServerError } from '../faults';
 import { identifier, literal } from '../quote';
 import { type Input, stagedName, stagedType } from '../staging';
-import { enclosed, lookupStep, qualityNames, qualitySql, ruleSql, type Scope } from './expressions';
+import { enclosed, lookupStep, ruleSql, type Scope } from './expressions';
 import { geometrySteps } from './geometry';
+import { flagSql, issuesStep, qualityNames } from './quality';
 import { mentions, selectSql, type Step } from './select';
 import { columnNamed, findNamed } from './target';
 
@@ -16,7 +17,7 @@ export const OWN = {
   place: 'pgsluice:place',
   original: 'pgsluice:original',
   deletes: 'pgsluice:deletes',
-  rejectedBy: 'pgsluice:rejected by',
+  issues: 'pgsluice:issues',
 };
 
 /** Where a piece's rows came from. */
@@ -172,19 +173,18 @@ export async function compileShape(client: Client, request: ShapeRequest): Promi
     if (table && job.quality?.[field]) columnNamed(table, job.quality[field], `quality.${field}`);
   }
   const beforeRules = [...steps];
-  const fired = rules.map((_, index) => `pgsluice:rule ${index + 1}`);
-  for (const [index, rule] of rules.entries()) {
+  for (const rule of rules) {
     const make = () => ({
-      name: fired[index],
+      name: OWN.issues,
       column: rule.column,
       sql: ruleSql(rule, scope),
       isWindow: Boolean(rule.stddevs),
     });
     await add(`rules.${rule.name}`, make, beforeRules);
   }
-  const [quality, columns] = [qualitySql(job, fired), qualityNames(job)];
-  if (quality.rejectedBy) steps.push({ field: 'rules', name: OWN.rejectedBy, sql: quality.rejectedBy });
-  steps.push({ field: 'quality', name: columns.flag, sql: quality.flag });
-  await add('quality', () => ({ name: columns.issues, sql: quality.issues }));
+  steps.push(issuesStep(OWN.issues, steps.splice(beforeRules.length)));
+  const [issues, columns] = [identifier(OWN.issues), qualityNames(job)];
+  steps.push({ field: 'quality', name: columns.flag, sql: flagSql(job, issues), uses: issues, isCheap: true });
+  await add('quality', () => ({ name: columns.issues, sql: issues, isCheap: true }));
   return { steps, scope, computed: [...computed, columns.flag, columns.issues], select };
 }

@@ -3,7 +3,7 @@ import type { TableName } from '../../job/table-name';
 import { identifier, literal, relation } from '../quote';
 import { collated, createWorkTableSql } from '../staging';
 import { EXPRESSION_FAULTS, GAVE_UP, orElse, setAside, walk, WITHIN_STRETCH } from './bad-rows';
-import { qualityNames } from './expressions';
+import { flagSql, issuesStep, rejectedBySql } from './quality';
 import type { Step } from './select';
 import { OWN, type Shape } from './shape';
 import type { Output } from './target';
@@ -17,25 +17,40 @@ export interface Shaping {
   readonly shaped: TableName;
 }
 
-const asStored = ({ column, source }: Output) => `${identifier(source)}::${column.type.unlimited}`;
+export const asStored = ({ column, source }: Output): string => `${identifier(source)}::${column.type.unlimited}`;
+
+/** What a shaped row holds after the table's columns, by its name there. */
+export function ownValues(job: Job): Record<string, string> {
+  return {
+    place: identifier(OWN.place),
+    original: identifier(OWN.original),
+    deletes: job.deleteWhen ? identifier(OWN.deletes) : 'null',
+    issues: job.rules?.length ? identifier(OWN.issues) : 'null',
+  };
+}
 
 /** The one statement that computes every column. Its assignment to the shaped table checks lengths and precision. */
 function insertShaped({ job, shape, outputs, shaped }: Shaping, from: string, steps = shape.steps): string {
-  const quality = qualityNames(job);
-  const own = (name: string, isComputed: unknown) => (isComputed ? identifier(name) : 'null');
-  const values = [
-    ...outputs.map(asStored),
-    identifier(OWN.place),
-    identifier(OWN.original),
-    own(OWN.deletes, job.deleteWhen),
-    own(
-      OWN.rejectedBy,
-      job.rules?.some((rule) => rule.reject),
-    ),
-    own(quality.flag, job.rules?.length),
-    own(quality.issues, job.rules?.length),
-  ];
+  const values = [...outputs.map(asStored), ...Object.values(ownValues(job))];
   return `insert into ${relation(shaped)}\nselect ${values.join(', ')}\nfrom (${shape.select(from, steps)}) as computed;`;
+}
+
+/** Checks the lookups, counts the flags and sets aside what rules reject. Of `total` rows, `from` has all flagged ones. */
+export function judgingSql({ job, loadId, shape }: Shaping, from: string, total: string): string {
+  const script = shape.steps.flatMap(({ repeatedKey, field }) =>
+    repeatedKey
+      ? `if exists (${repeatedKey}) then raise sqlstate '${GAVE_UP.unsafe}' using message = ${literal(`${field}: a key is there twice`)}; end if;`
+      : [],
+  );
+  if (job.rules?.length) {
+    script.push(`with flagged as (select issues, count(*) as rows from ${from} where issues <> '' group by 1),
+  counts as (select '' as issues, ${total} - coalesce(sum(rows), 0) as rows from flagged union all select * from flagged)
+select jsonb_agg(q) into tally.quality from (select ${flagSql(job, 'issues')} as flag, * from counts where rows > 0) q;`);
+  }
+  const rule = rejectedBySql(job, 's.issues');
+  const screen = { condition: `${rule} is not null`, column: 'null', reason: `'rule ' || ${rule} || ' fired'` };
+  if (rule) script.push(setAside(loadId, { from, where: 'true' }, screen));
+  return script.join('\n');
 }
 
 /** Finds what fails on the one row in hand, by computing each step alone on top of those before it. */
@@ -43,9 +58,10 @@ function explainFault({ shape, outputs, shaped }: Shaping, from: string, steps: 
   const isRule = (step: Step) => /^(rules|quality)(\.|$)/.test(step.field) && step.field !== step.name;
   const blame = (field: string | undefined, column?: string) =>
     `tally.detail := ${literal(field ? `${field}: ` : '')}; tally.blamed := ${literal(column)};`;
-  const stepProbes = steps.flatMap((step, index) => {
-    if (step.field === 'rules' || step.field === 'quality') return [];
-    const select = shape.select(from, [...steps.slice(0, index).filter((earlier) => !isRule(earlier)), step]);
+  const singles = steps.flatMap((step) => step.parts ?? step);
+  const stepProbes = singles.flatMap((step, index) => {
+    if (step.field === 'quality') return [];
+    const select = shape.select(from, [...singles.slice(0, index).filter((earlier) => !isRule(earlier)), step]);
     const field = step.field === step.name ? undefined : step.field;
     return `${blame(field, step.column)}\nperform ${step.name ? identifier(step.name) : ''} from (${select}) as computed;`;
   });
@@ -70,12 +86,13 @@ function explainFault({ shape, outputs, shaped }: Shaping, from: string, steps: 
 
 /** Fills the shaped table from the stage. A row on which an expression fails is set aside. */
 export function shapingSql(shaping: Shaping): { main: string; script: string } {
-  const { job, loadId, shape, outputs, stage, shaped } = shaping;
+  const { loadId, shape, outputs, stage, shaped } = shaping;
   const types = outputs.map(({ column }) => collated(column.type.base, column.collation));
   const main = insertShaped(shaping, `${relation(stage)} s`);
 
   const stretch = `${relation(stage)} s where ${WITHIN_STRETCH}`;
-  const rowSteps = shape.steps.map((step) => (step.isWindow ? { ...step, sql: 'false' } : step));
+  const onOneRow = (parts: readonly Step[]) => parts.filter((part) => !part.isWindow);
+  const rowSteps = shape.steps.map((step) => (step.parts ? issuesStep(OWN.issues, onOneRow(step.parts)) : step));
   const attempt = insertShaped(shaping, stretch, rowSteps);
   const explain = explainFault(shaping, stretch, rowSteps);
   const rowByRow = walk(
@@ -86,26 +103,9 @@ export function shapingSql(shaping: Shaping): { main: string; script: string } {
   const withOutliers = shape.steps.some((step) => step.isWindow) ? `\ntruncate ${relation(shaped)};\n${main}` : '';
 
   const script = [
-    createWorkTableSql(shaped, types, ['deletes boolean', 'rejected_by text', 'flag text', 'issues text']),
+    createWorkTableSql(shaped, types, ['deletes boolean', 'issues text']),
     orElse(main, rowByRow + withOutliers, EXPRESSION_FAULTS),
-    ...shape.steps.flatMap(({ repeatedKey, field }) =>
-      repeatedKey
-        ? `if exists (${repeatedKey}) then raise sqlstate '${GAVE_UP.unsafe}' using message = ${literal(`${field}: a key is there twice`)}; end if;`
-        : [],
-    ),
+    judgingSql(shaping, relation(shaped), `(select count(*) from ${relation(shaped)})`),
   ];
-  if (job.rules?.length) {
-    script.push(
-      `tally.quality := (select jsonb_agg(q) from (select flag, issues, count(*) as rows from ${relation(shaped)} group by 1, 2) q);`,
-    );
-  }
-  if (job.rules?.some((rule) => rule.reject)) {
-    const byRule = {
-      condition: 's.rejected_by is not null',
-      column: 'null',
-      reason: `'rule ' || s.rejected_by || ' fired'`,
-    };
-    script.push(setAside(loadId, { from: relation(shaped), where: 'true' }, byRule));
-  }
   return { main, script: script.join('\n') };
 }

@@ -53,17 +53,21 @@ export class Statements {
     );
   }
 
-  /** The rows that would change the table. Leaving out the others first is far cheaper than ON CONFLICT finding them. */
-  changes(): string {
+  /**
+   * The rows that would change the table, marked as `changed`, and those for which `alsoKept` holds. Leaving out the
+   * others first is far cheaper than ON CONFLICT finding them.
+   */
+  changes(alsoKept?: string): string {
     const changed = differs(this.updatable, ({ staged }) => `s.${staged}`);
     const [whenAbsent, whenPresent] = this.job.deleteWhen
       ? ['not s.deletes', `(s.deletes or ${changed})`]
       : ['true', changed];
     // Reading ctid takes a grant on the whole table, so it serves only where a matched key may be NULL.
     const absent = `num_nulls(${this.key?.nullsAreEqual ? 't.ctid' : inTable(this.keyFields[0])}) = 1`;
-    return `select s.*, not ${absent} as present
+    const changes = `case when ${absent} then ${whenAbsent} else ${whenPresent}${this.notOlder()} end`;
+    return `select s.*, not ${absent} as present, ${alsoKept ? `${changes} is true` : 'true'} as changed
       from ${this.rows.from} s left join ${this.target} on ${this.sameKey()}
-      where ${this.rows.where} and case when ${absent} then ${whenAbsent} else ${whenPresent}${this.notOlder()} end`;
+      where ${this.rows.where} and (${alsoKept ? `${alsoKept} or ` : ''}${changes})`;
   }
 
   deleteMarked({ from, where }: Rows): string {
