@@ -103,6 +103,7 @@ class ChunkLoader {
       return this.askForReplan(work, {
         reason: `the table refused the rows as they came (${messageOf(fault)})`,
         staged: true,
+        refused: true,
       });
     }
     if (work.isCareful) throw error;

@@ -110,3 +110,38 @@ test('more rules than a function takes arguments are all listed, and the first s
     [500, 'GOOD', ''],
   ]);
 });
+
+const PARALLEL = `do $$ begin
+  execute format('alter database %I set min_parallel_table_scan_size = 0', current_database());
+  execute format('alter database %I set parallel_setup_cost = 0', current_database());
+end $$`;
+
+test.for([
+  { derive: { w: 'lenient(v)' } },
+  { derive: { w: '@@ v' } },
+  { derive: { w: 'v::text::readable::int' } },
+  { lookups: { w: { by: 'v', table: 'numbers' } } },
+])("a function's own exception handler is not tripped by a parallel plan (%j)", async (job) => {
+  const db = await testDatabase(`${PARALLEL}; create table t (id int primary key, v text, w int);
+    create function lenient(x text) returns int language plpgsql immutable parallel safe as
+      $$ begin return x::int; exception when others then return null; end $$;
+    create operator @@ (rightarg = text, function = lenient);
+    create domain readable as text check (1 / coalesce(lenient(value), 0) >= 0);
+    create table texts as select n::text as v from generate_series(1, 200) n;
+    create view numbers as select v, lenient(v) as w from texts`);
+  await mustLoad(
+    db,
+    csv('id,v', 200, (n) => `${n},${n}`),
+    { mode: 'upsert', ...job },
+  );
+  expect(await db.rows('select count(*)::int from t where w = id')).toEqual([[200]]);
+});
+
+test('built-in expressions may have a parallel plan', async () => {
+  const db = await testDatabase(`${PARALLEL}; create table t (id int primary key, workers text)`);
+  await mustLoad(db, 'id\n1\n', {
+    mode: 'upsert',
+    derive: { workers: "current_setting('max_parallel_workers_per_gather')" },
+  });
+  expect(await db.rows('select workers from t')).toEqual([['2']]);
+});

@@ -170,3 +170,14 @@ test("a partition as the target knows its parent's references and sequence", asy
   await mustLoad(db, 'id,boss,v\n1,,1\n2,1,1\n3,,-1\n', { maxRejects: 3 });
   expect(await db.rows(`select count(*)::int, nextval('whole_id_seq')::int from t`)).toEqual([[2, 3]]);
 });
+
+test.for([{}, { derive: { v: 'v' } }])('a domain over an enum serves as key, version and value (%j)', async (job) => {
+  const db = await testDatabase(`create type grade as enum ('low', 'high'); create domain mark as grade;
+    create table t (k mark primary key, version mark, v mark); insert into t values ('low', 'high', 'low'), ('high', 'low', 'low')`);
+  const text = 'k,version,v\nlow,low,high\nhigh,high,high\nhigh,low,low\n';
+  await mustLoad(db, text, { ...job, mode: 'upsert', versionColumn: 'version' });
+  expect(await db.rows('select * from t order by k')).toEqual([
+    ['low', 'high', 'low'],
+    ['high', 'high', 'high'],
+  ]);
+});

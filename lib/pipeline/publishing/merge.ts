@@ -24,7 +24,8 @@ async function scriptFor(client: Client, load: Load, pieces: readonly PieceRecor
     await runSetup(client, plan);
     const table = await readTable(client, plan.table);
     const shape = await compileShape(client, { ...plan, origins, table });
-    return new MergeScript({ ...plan, loadId: load.id, table, shape, staged: sum('rows'), rejected: sum('rejected') });
+    const counts = { staged: sum('rows'), rejected: sum('rejected') };
+    return new MergeScript({ ...plan, ...counts, loadId: load.id, table, shape, wasRefused: plan.lessons.refused });
   });
   return script.sql(
     (counts) => markLoadedSql(load, counts, replacesTable(plan.job)),

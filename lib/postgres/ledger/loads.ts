@@ -25,6 +25,8 @@ export interface Replan {
   readonly reason: string;
   readonly thorough?: boolean;
   readonly staged?: boolean;
+  /** The table has refused some row. */
+  readonly refused?: boolean;
   readonly inPlace?: boolean;
   readonly chunkBytes?: number;
 }

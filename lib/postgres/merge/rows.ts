@@ -27,12 +27,16 @@ export const stagedList = (fields: readonly Field[], alias = 's'): string =>
 
 export const inTable = ({ column }: Field): string => `t.${identifier(column.name)}`;
 
+/** A domain over an enum has no operators of its own. */
+export const comparable = ({ column: { type } }: Field, value: string): string =>
+  type.value.isDomain && type.value.base === 'enum' ? `${value}::${type.unlimited}` : value;
+
 /** Arrays treat NULLs as equal and, unlike IS NOT DISTINCT FROM, can be hashed. */
 export function matches(fields: readonly Field[], other: (field: Field) => string, nullsAreEqual = false): string {
   const equal = (field: Field) =>
     nullsAreEqual && !field.column.notNull
       ? `array[${other(field)}::${field.column.type.unlimited}] = array[s.${field.staged}::${field.column.type.unlimited}]`
-      : `${other(field)} = s.${field.staged}`;
+      : `${comparable(field, other(field))} = ${comparable(field, `s.${field.staged}`)}`;
   return fields.map(equal).join(' and ');
 }
 
@@ -76,7 +80,7 @@ export function differs(fields: readonly Field[], value: (field: Field) => strin
   const isFloat = ({ column }: Field) => column.type.value.base.startsWith('float');
   const plain = fields.filter((field) => equalMeansIdentical(field.column) || isFloat(field));
   const tests = [
-    ...plain.map((field) => `${inTable(field)} is distinct from ${value(field)}`),
+    ...plain.map((field) => `${comparable(field, inTable(field))} is distinct from ${comparable(field, value(field))}`),
     // Zero has two signs.
     ...fields
       .filter(isFloat)

@@ -4,12 +4,13 @@ import { referencesItself, type Table } from '../catalog/table';
 import { relation } from '../quote';
 import { dropWorkTableSql, workTable } from '../staging';
 import { CHECK_DEFERRED, orElse, READ_FAULT, rowFaultsOf, setAside, walk, WITHIN_STRETCH } from './bad-rows';
+import { inParallel } from './parallel';
 import { fieldsNamed, keyNumber, type Rows } from './rows';
 import { nullScreen, rowScreens, type Screen, screensAmongRows } from './screens';
 import type { Shortcut } from './shortcut';
 import { Statements } from './statements';
 import { keyOf } from './target';
-import { inParallel, quickAnalyzeSql } from './upkeep';
+import { quickAnalyzeSql } from './upkeep';
 
 export interface RunContext {
   readonly job: Job;
@@ -18,6 +19,8 @@ export interface RunContext {
   readonly table: Table;
   /** Workers refuse an empty key themselves, unless SQL comes between the file and the table. */
   readonly mayLackKeys: boolean;
+  /** The table has refused these rows once, so writing them unscreened would only fail again. */
+  readonly wasRefused?: boolean;
   /** Collects the statements that do the work when no row is bad. */
   readonly mainStatements: string[];
 }
@@ -143,10 +146,7 @@ tally.unchanged := tally.unchanged + tally.offered - tally.n;`;
       `tally.rejected := tally.screened;\n${this.rowByRow(rows)}`,
       this.faults,
     );
-    return orElse(
-      first,
-      `${this.screening(rows, rowScreens)}\ntally.screened := tally.rejected;\n${second}`,
-      this.faults,
-    );
+    const screened = `${this.screening(rows, rowScreens)}\ntally.screened := tally.rejected;\n${second}`;
+    return this.context.wasRefused ? screened : orElse(first, screened, this.faults);
   }
 }

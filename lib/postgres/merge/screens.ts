@@ -71,7 +71,9 @@ function repeatScreen(rows: Rows, key: UniqueKey): Screen[] {
   const fields = fieldsNamed(rows, key.columns);
   if (!fields) return [];
   const keys = stagedList(fields);
-  const firsts = `select ${keys}, min(s.place) as place from ${rows.from} s where ${rows.where} group by ${keys} having count(*) > 1`;
+  // Nearly every key is a group of its own, and then sorting is quicker than hashing.
+  const sorted = `select ${keys}, s.place from ${rows.from} s where ${rows.where} order by ${keys}`;
+  const firsts = `select ${keys}, min(s.place) as place from (${sorted}) s group by ${keys} having count(*) > 1`;
   const isRepeat = `exists (select from (${firsts}) f where ${matches(fields, ({ staged }) => `f.${staged}`)} and f.place < s.place)`;
   return [keyScreen(fields, isRepeat, duplicate(key), 'is also on an earlier line')];
 }

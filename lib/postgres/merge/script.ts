@@ -7,6 +7,7 @@ import { dollarQuoted, literal, relation } from '../quote';
 import { dropWorkTableSql, type Input, stagedName, workTable } from '../staging';
 import { checkLimit, GAVE_UP, READ_FAULT } from './bad-rows';
 import { clearingSql, refuseCascadeSql } from './clearing';
+import { NOT_IN_PARALLEL } from './parallel';
 import type { Field, Rows } from './rows';
 import { RunMerge } from './run-merge';
 import type { Shape } from './shape';
@@ -37,6 +38,8 @@ export interface Merge {
   /** What the ledger says the workers staged and set aside. */
   readonly staged: number;
   readonly rejected: number;
+  /** The table has refused these rows once. */
+  readonly wasRefused?: boolean;
 }
 
 /** A type from a schema off the search path would be compared as text, or not at all. */
@@ -81,6 +84,8 @@ export class MergeScript {
     this.body = [
       `if (select count(*) from ${relation(stage)}) <> ${staged} then raise sqlstate '${GAVE_UP.stagingLost}'; end if;`,
       checkLimit(loadId),
+      // A policy may call a function that goes wrong in a parallel plan.
+      table.hasRowSecurity ? NOT_IN_PARALLEL : '',
       ...merge.setupSql,
       findOperatorsSql(table),
       quickAnalyzeSql(relation(stage)),
@@ -122,14 +127,13 @@ end`)}`;
   }
 
   private fromStage(all: Rows, runs: readonly Rows[], shaping?: Shaping): string[] {
-    const { job, loadId, chunk, table, inputs } = this.merge;
+    const { job, chunk, table, inputs } = this.merge;
     const writing = () => (job.mode === 'replace' ? this.replacing(all, runs) : this.merging(all, runs));
     if (!shaping) return writing();
     const { main, script } = shapingSql(shaping);
     const filling = `${script}\n${quickAnalyzeSql(all.from)}`;
-    const changes = relation(workTable('changes', loadId, chunk));
     const shortcut =
-      runs.length === 1 && shortcutFor(shaping, { table, inputs, fields: runs[0].fields, changes, filling });
+      runs.length === 1 && shortcutFor(shaping, { table, inputs, fields: runs[0].fields, chunk, filling });
     this.mainStatements.push(shortcut ? shortcut.main : main);
     return shortcut ? this.merging(all, runs, shortcut) : [filling, ...writing()];
   }

@@ -1,13 +1,13 @@
 import { referencesItself, type Table } from '../catalog/table';
 import { identifier, relation } from '../quote';
-import { collated, type Input, stagedName } from '../staging';
+import { collated, type Input, stagedName, workTable } from '../staging';
 import { EXPRESSION_FAULTS, orElse } from './bad-rows';
+import { inParallel, serialUnlessBuiltIn } from './parallel';
 import { type Field, keyNumber, type Rows, stagedList } from './rows';
 import { FENCE } from './select';
 import { asStored, judgingSql, ownValues, type Shaping } from './shaping';
 import { Statements } from './statements';
 import { keyOf, type Output } from './target';
-import { inParallel } from './upkeep';
 
 /** Computes the expressions within the statement that finds the changes, so that no shaped table is written. */
 export interface Shortcut {
@@ -20,8 +20,7 @@ interface Situation {
   readonly table: Table;
   readonly inputs: readonly Input[];
   readonly fields: readonly Field[];
-  /** The quoted table of changes. */
-  readonly changes: string;
+  readonly chunk?: number;
   /** Fills the shaped table, which the long way starts from. */
   readonly filling: string;
 }
@@ -46,9 +45,9 @@ const collationOf = ({ column }: Output) =>
 /** Undefined where it cannot serve. Leaving out unchanged rows is safe only if the stage shows that no key repeats. */
 export function shortcutFor(
   shaping: Shaping,
-  { table, inputs, fields, changes, filling }: Situation,
+  { table, inputs, fields, chunk, filling }: Situation,
 ): Shortcut | undefined {
-  const { job, shape, outputs, stage } = shaping;
+  const { job, loadId, shape, outputs, stage } = shaping;
   const key = keyOf(job, table);
   if (!key || job.mode === 'replace' || referencesItself(table)) return undefined;
   const inputOf = ({ column, source }: Output) =>
@@ -65,6 +64,7 @@ export function shortcutFor(
   });
   if (!number || values.length < outputs.length) return undefined;
 
+  const [changes, probe] = ['changes', 'probe'].map((purpose) => relation(workTable(purpose, loadId, chunk)));
   const own = Object.entries(ownValues(job)).map(([name, value]) => `${value} as ${name}`);
   const from = `(select ${[...values, ...own].join(', ')}\nfrom (${shape.select(`${relation(stage)} s`)}) as computed\n${FENCE})`;
   const rows: Rows = { from, where: 'true', fields };
@@ -72,7 +72,7 @@ export function shortcutFor(
   const alsoKept = job.filter ? 'true' : job.rules?.length ? `s.issues <> ''` : 'false';
   const main = `create unlogged table ${changes} as ${new Statements(job, table, rows, key).changes(alsoKept)};`;
   const counting = `${main}\n${job.filter ? 'get diagnostics tally.offered = row_count;' : ''}`;
-  const attempt = `${shape.steps.some((step) => step.isWindow) ? counting : inParallel(counting)}\ntally.is_compared := true;`;
+  const attempt = `${serialUnlessBuiltIn(from, probe)}\n${shape.steps.some((step) => step.isWindow) ? counting : inParallel(counting)}\ntally.is_compared := true;`;
   return {
     main,
     orElse: (

@@ -2,7 +2,7 @@ import type { Job } from '../../job/job';
 import type { UniqueKey } from '../catalog/constraints';
 import type { Table } from '../catalog/table';
 import { identifier, identifiers, relation } from '../quote';
-import { differs, type Field, fieldsNamed, inTable, matches, type Rows, stagedList } from './rows';
+import { comparable, differs, type Field, fieldsNamed, inTable, matches, type Rows, stagedList } from './rows';
 import { columnNamed, stampColumns } from './target';
 
 /** The statements that move one set of rows into the table. */
@@ -125,6 +125,8 @@ export class Statements {
 
   private notOlder(value = ({ staged }: Field) => `s.${staged}`): string {
     const version = this.versionField;
-    return version ? ` and (${inTable(version)} is null or ${value(version)} >= ${inTable(version)})` : '';
+    if (!version) return '';
+    const [offered, stored] = [value(version), inTable(version)].map((side) => comparable(version, side));
+    return ` and (${stored} is null or ${offered} >= ${stored})`;
   }
 }

@@ -41,17 +41,6 @@ export const ROOM_TO_WORK_SQL = `
   from unnest('{work_mem,maintenance_work_mem}'::text[]) name;
   set local enable_parallel_hash = off`;
 
-/**
- * Invites the server to use several processors for a CREATE TABLE AS. A shared hash table gets only the server's own
- * work_mem, because it lives in shared memory, of which a container may have as little as 64 MB.
- */
-export const inParallel = (
-  statement: string,
-): string => `set local work_mem to default; set local enable_parallel_hash to default; set local parallel_tuple_cost = 0.001;
-${statement}
-set local parallel_tuple_cost to default;
-${ROOM_TO_WORK_SQL.replace('select', 'perform')};`;
-
 /** For a work table: enough for the planner to size its hash tables, and far quicker than the default. */
 export const quickAnalyzeSql = (table: string): string =>
   `set local default_statistics_target = 5; analyze ${table}; set local default_statistics_target to default;`;
