@@ -1,4 +1,4 @@
 // The hot path in AssemblyScript, which the build compiles to WebAssembly. It takes only the commonest records and
 // values. The TypeScript in lib/ takes the rest, and is what tests compare it with.
 export { describeRows, tuplesEnd, writeRows } from './rows';
-export { splitRecords } from './split';
+export { lineReached, spareReached, splitRecords } from './split';

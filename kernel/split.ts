@@ -17,14 +17,31 @@ function marksOf(at: i32, delimiters: v128, quotes: v128): u64 {
   return marks;
 }
 
+let nextLine: f64 = 0;
+let freeSpare = 0;
+
+/** Copies a value, with each doubled quote made one, and returns where the copy ends. It writes a little past that. */
+function unescape(at: i32, stop: i32, to: i32, quotes: v128): i32 {
+  while (at < stop) {
+    const block = v128.load(at, TEXT);
+    v128.store(to, block, TEXT);
+    const beforeQuote = ctz(i8x16.bitmask(i8x16.eq(block, quotes)));
+    const taken = min(min(beforeQuote + 1, 16), stop - at);
+    to += taken;
+    at += taken + i32(beforeQuote < taken);
+  }
+  return to;
+}
+
 /**
  * Adds CSV records that start before `limit` to the batch, from `row` on, and returns the new count of rows. It stops at
- * the first that is not one line of `width` fields with plain quoting, or may be blank. A line feed must be at `end`.
+ * the first that has other than `width` fields, has a stray quote, or may be blank. A line feed must be at `end`.
  */
 export function splitRecords(
   at: i32,
   limit: i32,
   end: i32,
+  spare: i32,
   row: i32,
   maxRows: i32,
   line: f64,
@@ -36,9 +53,12 @@ export function splitRecords(
   const quotes = i8x16.splat(<i8>(quote < 0 ? delimiter : quote));
   let block = at;
   let marks = marksOf(block, delimiters, quotes);
-  for (; row < maxRows && at < limit && load<u16>(at, TEXT) !== BOM; row++, line++) {
+  nextLine = line;
+  freeSpare = spare;
+  for (; row < maxRows && at < limit && load<u16>(at, TEXT) !== BOM; row++) {
     store<i32>(row * 4, at, RECORD_STARTS);
     let filled = 0;
+    let breaks = 0;
     for (let cell = row * width, last = cell + width - 1; cell <= last; cell++) {
       let quotesSeen = 0;
       let mark: i32;
@@ -48,17 +68,28 @@ export function splitRecords(
         mark = block + <i32>ctz(marks);
         marks &= marks - 1;
         byte = load<u8>(mark, TEXT);
-        quotesSeen += i32(byte === quote);
-      } while (byte === quote || (quotesSeen === 1 && byte !== LF));
+        if (byte === quote) {
+          // Outside quotes, one either opens the field or is the second of a pair.
+          if (!(quotesSeen & 1) && mark !== at && byteAt(TEXT + mark - 1) !== quote) return row;
+          quotesSeen++;
+        } else if (quotesSeen & 1 && byte === LF) {
+          if (mark >= end) return row;
+          breaks++;
+        }
+      } while (byte === quote || quotesSeen & 1);
       if ((byte === LF) !== (cell === last)) return row;
 
       let start = at;
       let stop = byte === LF ? withoutCr(TEXT + start, TEXT + mark) - TEXT : mark;
       const isFilled = stop > start;
       if (quotesSeen > 0) {
-        if (quotesSeen !== 2 || byteAt(TEXT + start) !== quote || byteAt(TEXT + stop - 1) !== quote) return row;
+        if (byteAt(TEXT + --stop) !== quote) return row;
         start++;
-        stop--;
+        if (quotesSeen > 2) {
+          stop = unescape(start, stop, spare, quotes);
+          start = spare;
+          spare = stop;
+        }
       }
       filled += i32(isFilled);
       store<u8>(cell, <u8>(isFilled ? TEXT_CELL : NULL_CELL), KINDS);
@@ -68,7 +99,19 @@ export function splitRecords(
     }
     if (at > end || filled < min(width, 2)) return row;
     store<i32>(row * 4, at - 1, RECORD_ENDS);
-    store<f64>(row * 8, line, LINES);
+    store<f64>(row * 8, nextLine, LINES);
+    nextLine += breaks + 1;
+    freeSpare = spare;
   }
   return row;
+}
+
+/** The line after the records of the last `splitRecords`. */
+export function lineReached(): f64 {
+  return nextLine;
+}
+
+/** The first spare byte that those records left free. */
+export function spareReached(): i32 {
+  return freeSpare;
 }

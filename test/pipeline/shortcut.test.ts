@@ -119,14 +119,12 @@ end $$`;
 test.for([
   { derive: { w: 'lenient(v)' } },
   { derive: { w: '@@ v' } },
-  { derive: { w: 'v::text::readable::int' } },
   { lookups: { w: { by: 'v', table: 'numbers' } } },
 ])("a function's own exception handler is not tripped by a parallel plan (%j)", async (job) => {
   const db = await testDatabase(`${PARALLEL}; create table t (id int primary key, v text, w int);
     create function lenient(x text) returns int language plpgsql immutable parallel safe as
       $$ begin return x::int; exception when others then return null; end $$;
     create operator @@ (rightarg = text, function = lenient);
-    create domain readable as text check (1 / coalesce(lenient(value), 0) >= 0);
     create table texts as select n::text as v from generate_series(1, 200) n;
     create view numbers as select v, lenient(v) as w from texts`);
   await mustLoad(

@@ -18,6 +18,10 @@ async function withoutKernel(work) {
   return work().finally(() => borrow.mockRestore());
 }
 
+/** Inspecting a file splits a sample of it elsewhere. */
+const splitsInWorkspace = (spy) =>
+  spy.mock.calls.filter(([bytes]) => bytes.byteOffset === workspace.text.byteOffset).length;
+
 const binding = ([base, typmod = -1], field) => ({ name: `c${field}`, type: { base, typmod }, notNull: false, field });
 const numeric = (precision, scale) => ['numeric', ((precision << 16) | (scale & 0x7ff)) + 4];
 
@@ -45,10 +49,7 @@ test.for([{}, { placeBase: 2 ** 52, keepOriginal: true }])(
     types.push(['float8'], ['int4'], ['bool'], ['text']);
     const [split, write] = [vi.spyOn(FieldSplitter.prototype, 'split'), vi.spyOn(BinaryField.prototype, 'write')];
     const encoded = await encodeFile(text, types, options);
-    // Inspecting the file splits a sample of it.
-    expect(split.mock.calls.filter(([bytes]) => bytes.byteOffset === workspace.text.byteOffset).length).toBeLessThan(
-      400,
-    );
+    expect(splitsInWorkspace(split)).toBeLessThan(20);
     expect(write.mock.calls.length).toBeLessThan(1000);
     vi.restoreAllMocks();
     expect(encoded.length).toBeGreaterThan(2_000_000);
@@ -73,7 +74,25 @@ test('files that are read at the same time keep their own rows', async () => {
 });
 
 test('any text splits as it does without the kernel', async () => {
-  const units = ['a', 'b', ',', ',', ',', '"', '""', '"x,y"', ' ', '\n', '\n', '\r', '\r\n', '\ufeff', 'é', '\x1a'];
+  const units = [
+    'a',
+    'b',
+    ',',
+    ',',
+    ',',
+    '"',
+    '""',
+    '"x,y"',
+    '"x""\ny"',
+    ' ',
+    '\n',
+    '\n',
+    '\r',
+    '\r\n',
+    '\ufeff',
+    'é',
+    '\x1a',
+  ];
   const body = fc.string({ unit: fc.constantFrom(...units, 'long'.repeat(17)), maxLength: 120, size: 'max' });
   const header = fc.constantFrom('p\n', 'p,q\n', '\ufeffp,q\n', 'p,q,r\r\n');
   const property = fc.asyncProperty(header, body, fc.constantFrom('"', 'none'), async (head, rest, quote) => {
@@ -82,6 +101,18 @@ test('any text splits as it does without the kernel', async () => {
     expect(await read()).toEqual(await withoutKernel(read));
   });
   await fc.assert(property, { seed: SEED, numRuns: 1000 });
+});
+
+test('doubled quotes and line ends are kept, wherever they fall in a value', async () => {
+  const values = Array.from(
+    { length: 6000 },
+    (_, n) => `${'a'.repeat(n % 37)}${'"'.repeat(n % 4)},\n${'b'.repeat(n % 19)}"`,
+  );
+  const quoted = (value) => `"${value.replaceAll('"', '""')}"`;
+  const split = vi.spyOn(FieldSplitter.prototype, 'split');
+  const { records } = await readFile(`p,q\n${values.map((value) => `${quoted(value)},${quoted(value)}\n`).join('')}`);
+  expect(records).toMatchObject(values.map((value, n) => ({ line: 2 + 3 * n, cells: [value, value] })));
+  expect(splitsInWorkspace(split)).toBeLessThan(20);
 });
 
 const DATES = ['0001-01-01', '1900-02-28', '2000-02-29', '2023-02-28', '2024-12-31', '2100-03-01', '9999-12-31'];

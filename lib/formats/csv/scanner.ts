@@ -95,11 +95,13 @@ export class CsvScanner implements Scanner {
   /** Has the kernel split as many records as it can, and returns where the next one starts. */
   private takePlainRecords(at: number, limit: number, end: number): number {
     const { batch, lines } = this;
-    const { workspace, rowCount, maxRows, width } = batch;
+    const { workspace, spare, rowCount, maxRows, width } = batch;
     if (!workspace) return at;
+    const { kernel } = workspace;
     const { delimiter, quote } = this.splitter;
-    batch.rowCount = workspace.kernel.splitRecords(at, limit, end, rowCount, maxRows, lines, width, delimiter, quote);
-    this.lines += batch.rowCount - rowCount;
+    batch.rowCount = kernel.splitRecords(at, limit, end, spare, rowCount, maxRows, lines, width, delimiter, quote);
+    batch.spare = kernel.spareReached();
+    this.lines = kernel.lineReached();
     return batch.rowCount > rowCount ? batch.recordEnds[batch.rowCount - 1] + 1 : at;
   }
 

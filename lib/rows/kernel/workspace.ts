@@ -7,6 +7,7 @@ interface Kernel {
     at: number,
     limit: number,
     end: number,
+    spare: number,
     row: number,
     maxRows: number,
     line: number,
@@ -14,6 +15,8 @@ interface Kernel {
     delimiter: number,
     quote: number,
   ): number;
+  lineReached(): number;
+  spareReached(): number;
   describeRows(columnCount: number, width: number, placeBase: number, keepsOriginal: number): void;
   writeRows(row: number, rowCount: number): number;
   tuplesEnd(): number;
