@@ -22,8 +22,9 @@ export async function declarations(entries) {
       '.',
     );
     const emitting = { declaration: true, emitDeclarationOnly: true, noCheck: true, outDir };
-    const { emitSkipped, diagnostics } = ts.createProgram(Object.values(entries), { ...options, ...emitting }).emit();
-    if (emitSkipped) throw new Error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
+    // A JSON import counts as a skipped emit, so only diagnostics show a failure.
+    const { diagnostics } = ts.createProgram(Object.values(entries), { ...options, ...emitting }).emit();
+    if (diagnostics.length) throw new Error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
     const files = Object.entries(entries).map(async ([name, source]) => [
       `${name}.d.ts`,
       await rolledUp(join(outDir, source.replace(/\.ts$/, '.d.ts'))),
