@@ -2,15 +2,18 @@ import { readPiece } from '../../formats';
 import { SampleMisledError, SourceChangedError, SourceError, TargetError } from '../../job/errors';
 import { rejectsAllowed } from '../../job/reject-limit';
 import type { TableName } from '../../job/table-name';
+import type { Table } from '../../postgres/catalog/table';
 import type { Client } from '../../postgres/database';
 import { createRowEncoder, type RowEncoder } from '../../postgres/encoders';
 import type { PieceDone, PieceRecord, PieceStopped } from '../../postgres/ledger/pieces';
 import { insertRejects, type Reject, REJECTS_SHOWN } from '../../postgres/ledger/rejects';
-import { stagedName } from '../../postgres/staging';
+import { writingOrder } from '../../postgres/merge/target';
+import { type Input, stagedName } from '../../postgres/staging';
 import { AwsS3Writer } from '../../postgres/writers/aws-s3';
 import { createCellCheck } from '../../postgres/writers/cell-check';
 import { CopyWriter } from '../../postgres/writers/copy';
 import { InsertWriter } from '../../postgres/writers/insert';
+import { RANKED_TYPES } from '../../postgres/writers/key-order';
 import type { RowWriter } from '../../postgres/writers/writer';
 import { reported } from '../accounting';
 import type { Engine } from '../engine';
@@ -52,7 +55,15 @@ export class OutOfTime extends Error {}
 
 const REJECT_CHARACTERS_HELD = 4_000_000;
 
-type Sink = { readonly table: TableName; readonly kind: 'table' | 'twin' | 'stage' };
+type Sink =
+  { readonly table: Table; readonly kind: 'table' } | { readonly table: TableName; readonly kind: 'twin' | 'stage' };
+
+function inputToSortBy(table: Table, inputs: readonly Input[]): number | undefined {
+  const names = inputs.map((input) => input.name);
+  const first = writingOrder(table, names)?.[0];
+  const index = inputs.findIndex(({ name, type }) => name === first && RANKED_TYPES.has(type.value.base));
+  return index < 0 ? undefined : index;
+}
 
 function writerFor({ engine, client, load }: ChunkWork, { table, kind }: Sink, keepsOriginal: boolean): RowWriter {
   const { method, batchSize, inputs } = load.plan;
@@ -62,7 +73,11 @@ function writerFor({ engine, client, load }: ChunkWork, { table, kind }: Sink, k
     ...(keepsOriginal ? ['original'] : []),
   ];
   const destination = { client, table, columns: kind === 'stage' ? stagedColumns : inputs.map((input) => input.name) };
-  if (method === 'copy') return new CopyWriter(destination, kind === 'twin');
+  if (method === 'copy')
+    return new CopyWriter(
+      destination,
+      kind === 'table' ? { sortBy: inputToSortBy(table, inputs) } : { freeze: kind === 'twin' },
+    );
   if (method !== 'aws-s3') return new InsertWriter(destination, method === 'insert' ? 1 : batchSize);
   const withObject = temporaryObjects(engine, load.id);
   if (!withObject) throw new TargetError('this load uses aws-s3, which needs a work folder in S3 (--work-folder)');

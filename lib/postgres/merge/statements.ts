@@ -3,7 +3,7 @@ import type { UniqueKey } from '../catalog/constraints';
 import type { Table } from '../catalog/table';
 import { identifier, identifiers, relation } from '../quote';
 import { comparable, differs, type Field, fieldsNamed, inTable, matches, type Rows, stagedList } from './rows';
-import { columnNamed, stampColumns } from './target';
+import { columnNamed, stampColumns, writingOrder } from './target';
 
 /** The statements that move one set of rows into the table. */
 export class Statements {
@@ -91,14 +91,14 @@ export class Statements {
       from ${from} s where ${where}${this.key ? ' and not s.present' : ''}${this.order()}${this.onConflict()}`;
   }
 
-  /** Serial numbers and triggers follow the file's order. Otherwise the key's order is kinder to its index. */
   private order(): string {
     const { table, rows } = this;
-    const defaulted = table.columns.filter((column) => !rows.fields.some((field) => field.column === column));
-    const primary = table.uniqueKeys.find((key) => key.isPrimary);
-    const fields = primary && fieldsNamed(rows, primary.columns);
-    const orderShows = table.hasTriggers || defaulted.some((column) => column.hasDefault && !column.isGenerated);
-    return ` order by ${orderShows || !fields ? 's.place' : stagedList(fields)}`;
+    const key = writingOrder(
+      table,
+      rows.fields.map(({ column }) => column.name),
+    );
+    const fields = key && fieldsNamed(rows, key);
+    return ` order by ${fields ? stagedList(fields) : 's.place'}`;
   }
 
   /** For a key that another client inserts after `changes` has looked. Rules and deferrable keys rule the clause out. */

@@ -79,6 +79,17 @@ export function keyOf(job: Job, table: Table): UniqueKey | undefined {
   );
 }
 
+/**
+ * The key in whose order to write rows that fill these columns, which is kinder to its index. Undefined where serial
+ * numbers or triggers must follow the file's order.
+ */
+export function writingOrder(table: Table, filled: readonly string[]): readonly string[] | undefined {
+  const defaulted = table.columns.filter((column) => !filled.includes(column.name));
+  if (table.hasTriggers || defaulted.some((column) => column.hasDefault && !column.isGenerated)) return undefined;
+  const key = table.uniqueKeys.find((key) => key.isPrimary)?.columns;
+  return key?.every((name) => filled.includes(name)) ? key : undefined;
+}
+
 export function checkPrivileges(job: Job, table: Table): void {
   const needed = new Set(['INSERT']);
   if (keyOf(job, table)) needed.add('SELECT');

@@ -5,6 +5,7 @@ import { from as copyFrom } from 'pg-copy-streams';
 import { MIB } from '../../job/units';
 import { BINARY_HEADER, BINARY_TRAILER } from '../encoders';
 import { identifiers, relation } from '../quote';
+import { KeyOrder } from './key-order';
 import { type Destination, refusedIn, type Rows, type RowWriter, without, type Written } from './writer';
 
 type Format = 'binary' | 'text';
@@ -13,6 +14,15 @@ type Format = 'binary' | 'text';
 const QUEUED_BYTES = 4 * MIB;
 /** A new statement now and then is how others tell this worker from one that has stalled. */
 const STATEMENT_MS = 5_000;
+/** The first rows go as they come, which starts the server early and leaves a small load in the file's order. */
+const UNSORTED_BYTES = 4 * MIB;
+
+interface CopyOptions {
+  /** For a table that this transaction has created. */
+  readonly freeze?: boolean;
+  /** The column by which to sort rows, some megabytes at a time. */
+  readonly sortBy?: number;
+}
 
 interface Statement {
   readonly format: Format;
@@ -25,11 +35,13 @@ interface Statement {
 export class CopyWriter implements RowWriter {
   private statement?: Statement;
   private taken = 0;
+  private sentBytes = 0;
+  private sentAt = 0;
+  private order?: KeyOrder;
 
-  /** `freeze` needs a table that this transaction has created. */
   constructor(
     private readonly destination: Destination,
-    private readonly freeze: boolean,
+    private readonly options: CopyOptions,
   ) {}
 
   async write(rows: Rows): Promise<Written> {
@@ -60,22 +72,37 @@ export class CopyWriter implements RowWriter {
   }
 
   async finish(): Promise<number> {
+    if (this.order) await this.stream('binary', this.order.release());
     await this.pause();
     return this.taken;
   }
 
   private async send(format: Format, encoded: Written & { data: Buffer }): Promise<Written> {
-    if (!encoded.rows) return encoded;
+    const { sortBy } = this.options;
+    if (format === 'binary' && sortBy !== undefined && this.sentBytes >= UNSORTED_BYTES) {
+      const order = (this.order ??= new KeyOrder(sortBy));
+      const hold = () => Date.now() - this.sentAt < STATEMENT_MS && order.hold(encoded.data);
+      if (hold()) return encoded;
+      await this.stream(format, order.release());
+      if (hold()) return encoded;
+    }
+    await this.stream(format, encoded.data);
+    return encoded;
+  }
+
+  private async stream(format: Format, data: Buffer): Promise<void> {
+    if (!data.length) return;
     if (this.statement?.format !== format || Date.now() - this.statement.startedAt > STATEMENT_MS) await this.pause();
     const { input, rowCount } = (this.statement ??= this.begin(format));
     if (input.destroyed) await rowCount;
-    if (!input.write(encoded.data)) await once(input, 'drain');
-    return encoded;
+    if (!input.write(data)) await once(input, 'drain');
+    this.sentBytes += data.length;
+    this.sentAt = Date.now();
   }
 
   private begin(format: Format): Statement {
     const { client, table, columns } = this.destination;
-    const options = `format ${format}${this.freeze ? ', freeze' : ''}`;
+    const options = `format ${format}${this.options.freeze ? ', freeze' : ''}`;
     const copy = client.query(copyFrom(`copy ${relation(table)} (${identifiers(columns)}) from stdin (${options})`));
     const input = new PassThrough({ highWaterMark: QUEUED_BYTES });
     const rowCount = pipeline(input, copy).then(() => copy.rowCount);
